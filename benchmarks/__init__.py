@@ -1,0 +1,1 @@
+"""Speed and accuracy measurements. Nothing here is installed."""

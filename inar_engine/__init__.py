@@ -1,0 +1,34 @@
+"""Forecasts for count series: a probability for every integer at every step ahead.
+
+The names in ``__all__`` are the public API. Modules with a leading underscore are private.
+"""
+
+from inar_engine._core.errors import FitError, InarError, InputError
+from inar_engine._core.process import Spec
+from inar_engine._core.report import Notice
+from inar_engine._core.series import Series
+from inar_engine._fitting import fit, from_params
+from inar_engine._forecast import Forecast
+from inar_engine._input.series import make_series
+from inar_engine._laws.distribution import Distribution
+from inar_engine._model import Model
+from inar_engine._registry import parse_spec
+from inar_engine._storage import dump, load
+
+__all__ = [
+    "Distribution",
+    "FitError",
+    "Forecast",
+    "InarError",
+    "InputError",
+    "Model",
+    "Notice",
+    "Series",
+    "Spec",
+    "dump",
+    "fit",
+    "from_params",
+    "load",
+    "make_series",
+    "parse_spec",
+]

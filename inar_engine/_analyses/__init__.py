@@ -1,0 +1,1 @@
+"""Long analyses that run in chunks. A module or package here defines ``ANALYSIS``."""

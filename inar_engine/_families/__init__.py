@@ -1,0 +1,1 @@
+"""Model families. A module or package here registers itself by defining ``FAMILY``."""

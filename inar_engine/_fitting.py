@@ -1,0 +1,75 @@
+"""Getting a model: by fitting, or from given parameters."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from inar_engine._core.errors import InputError
+from inar_engine._core.process import Process, Spec
+from inar_engine._core.report import FitReport, Notice
+from inar_engine._core.series import Series
+from inar_engine._input.series import make_series
+from inar_engine._model import Model
+from inar_engine._registry import families, parse_spec
+
+SpecLike = Spec | Mapping[str, Any] | None
+
+
+def fit(y: Any, spec: SpecLike = None, *, warm_start: Model | None = None, **options: Any) -> Model:
+    """Fit a model to counts, given as a sequence or a ``Series``. The default spec is ``auto``.
+
+    ``options`` are those of ``make_series``: timestamps, covariates and periods to leave out.
+    ``warm_start`` is an earlier model whose parameters may shorten the search.
+    """
+    if isinstance(y, Series) and options:
+        raise InputError(f"{', '.join(options)} cannot be given with a Series, which has its own")
+    series = y if isinstance(y, Series) else make_series(y, **options)
+    checked = check_fit(series, spec)
+    start = None if warm_start is None else warm_start._process
+    found = families()[checked.family].fit(series, checked, start)
+    process, report, steps = found.process, found.report, series.steps
+
+    state = found.state
+    if state is None:
+        state = process.advance(process.initial_state(), series.y, steps)
+    if steps.covariates and not process.covariates:
+        unused = Notice("covariates_unused", f"this {process.spec.family} model does not use x")
+        report = replace(report, warnings=(*report.warnings, unused))
+    typical = tuple(steps.x.mean(axis=0).tolist()) if steps.x is not None else ()
+    end = steps.first + steps.count
+    return Model(process, report, state, end, steps.clock, series.columns, typical)
+
+
+def check_fit(series: Series, spec: SpecLike) -> Spec:
+    """Refuse, without fitting, what cannot be fitted. Returns the spec to fit."""
+    checked = parse_spec(spec)
+    able = [name for name, family in families().items() if family.takes_columns]
+    if series.columns and checked == parse_spec(None):
+        checked = parse_spec({"family": able[0]})
+    family = families()[checked.family]
+    if series.columns and not family.takes_columns:
+        raise InputError(
+            f"y holds several series, which {family.name} cannot model; use {' or '.join(able)}",
+            code="columns_differ",
+        )
+    if family.takes_columns and not series.columns:
+        raise InputError(
+            f'{family.name} needs several named series, as in {{"a": [...], "b": [...]}}',
+            code="columns_differ",
+        )
+    family.check(series, checked)
+    return checked
+
+
+def build_process(spec: SpecLike, params: Mapping[str, Any]) -> Process:
+    checked = parse_spec(spec)
+    return families()[checked.family].build(checked, params)
+
+
+def from_params(spec: SpecLike, params: Mapping[str, Any]) -> Model:
+    """A model with the given parameters that has seen no data yet."""
+    process = build_process(spec, params)
+    report = FitReport(math.nan, 0, 0, converged=False, stop_reason="not_fitted")
+    typical = (0.0,) * len(process.covariates)
+    return Model(process, report, process.initial_state(), 0, None, process.columns, typical)

@@ -1,0 +1,1 @@
+"""Turning what users send into a validated series on a regular grid."""

@@ -1,0 +1,59 @@
+"""Models as JSON values, with a format version."""
+
+import base64
+import math
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from inar_engine._core.clock import Clock
+from inar_engine._core.errors import InputError
+from inar_engine._core.record import plain, show
+from inar_engine._core.report import FitReport, Notice
+from inar_engine._fitting import build_process
+from inar_engine._model import Model
+
+FORMAT = 1
+
+
+def dump(model: Model) -> dict[str, Any]:
+    """The whole model as JSON values. ``load`` opens it in this and every later release."""
+    return {
+        "format": FORMAT,
+        "spec": model.spec.model_dump(mode="json"),
+        "params": plain(model._process.params),
+        "report": plain(asdict(model._report)),
+        "state": base64.b64encode(model._state.astype("<f8").tobytes()).decode(),
+        "n": model.n,
+        "clock": None if model._clock is None else asdict(model._clock),
+        "columns": list(model._columns),
+        "typical_x": list(model._typical_x),
+    }
+
+
+def load(record: Mapping[str, Any]) -> Model:
+    """Open what ``dump`` wrote."""
+    try:
+        if record["format"] != FORMAT:
+            raise InputError(
+                f"the model is in format {show(record['format'])}, and this release reads "
+                f"format {FORMAT}; upgrade inar to open it",
+                code="newer_format",
+            )
+        report = dict(record["report"])
+        report["warnings"] = tuple(Notice(**notice) for notice in report["warnings"])
+        if report["log_likelihood"] is None:
+            report["log_likelihood"] = math.nan
+        return Model(
+            build_process(record["spec"], record["params"]),
+            FitReport(**report),
+            np.frombuffer(base64.b64decode(record["state"]), "<f8").astype(np.float64),
+            record["n"],
+            None if record["clock"] is None else Clock(**record["clock"]),
+            tuple(record["columns"]),
+            tuple(record["typical_x"]),
+        )
+    except (KeyError, TypeError) as error:
+        raise InputError(f"this is not a stored model: {error!r}", code="invalid_record") from None
