@@ -1,0 +1,1 @@
+"""Settings, Redis keys and scripts, stored records and jobs. Its Python names are private."""

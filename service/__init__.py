@@ -1,0 +1,1 @@
+"""The HTTP service and the ``inar`` command. Its Python names are private."""

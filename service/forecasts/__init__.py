@@ -1,0 +1,1 @@
+"""Forecasts of stored and unnamed series."""
