@@ -1,0 +1,112 @@
+"""Scoring new points, each against the forecast made just before it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from inar_engine._alarms.judge import Judge, Reason
+from inar_engine._alarms.memory import Memory
+from inar_engine._alarms.policy import AlarmPolicy, share_rate
+from inar_engine._alarms.taming import Tamer
+from inar_engine._core.arrays import Floats
+from inar_engine._core.record import Record
+from inar_engine._core.series import Steps
+from inar_engine._model import Model
+
+_FIRST_BLOCK = 32
+_LARGEST_BLOCK = 2048
+
+
+class ScoredPoint(Record):
+    """A point, judged by the forecast made before it. A gap has no scores."""
+
+    index: int
+    """The point's place in the series, from 0."""
+    ds: str | None = None
+    y: int | None
+    expected: float | None = None
+    p_high: float | None = None
+    """P(Y ≥ y)."""
+    p_low: float | None = None
+    """P(Y ≤ y)."""
+    anomaly_score: float | None = None
+    """log p / log r for the false-alarm rate r. An alarm is a score of 1 or more."""
+    alarm: bool = False
+    reason: Reason | None = None
+    """`high` or `low`: past a threshold. `shift_up` or `shift_down`: a lasting shift.
+    `quiet`: a run of zeros."""
+
+
+_GAP = {
+    "y": None,
+    "expected": None,
+    "p_high": None,
+    "p_low": None,
+    "anomaly_score": None,
+    "alarm": False,
+    "reason": None,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Watched:
+    model: Model
+    """The model after all the points, with outliers tamed."""
+    memory: Floats
+    points: list[dict[str, Any]]
+    """The fields of ``ScoredPoint`` but ``index`` and ``ds``, as JSON values, for each row."""
+    miscalibrated: bool
+    """Whether the forecasts no longer fit the points. It holds until ``after_refit``."""
+
+
+def watch(model: Model, policy: AlarmPolicy, memory: Floats, y: Floats, steps: Steps) -> Watched:
+    """Judge validated counts (the sum of each row, for several columns) and move the model on.
+
+    The model scores a block at a time. Taming a point changes the laws after it, so a block ends
+    there; blocks grow while nothing is tamed.
+    """
+    budget, kept = share_rate(policy, steps.clock), Memory.unpack(memory)
+    judge = Judge(budget, policy.min_deviation, kept)
+    tamer = Tamer(budget, policy.min_deviation, kept)
+    process, state = model._process, model._state
+    totals: list[float] = (y if y.ndim == 1 else y.sum(axis=1)).tolist()
+    points: list[dict[str, Any]] = []
+    size = _FIRST_BLOCK
+
+    while (start := len(points)) < len(totals):
+        stop = _end_of_gaps(totals, start)
+        if stop > start:
+            points.extend(dict(_GAP) for _ in range(start, stop))
+            state = process.advance(state, y[start:stop], steps.cut(start, stop))
+            continue
+        stop = min(start + size, len(totals))
+        size = min(2 * size, _LARGEST_BLOCK)
+        block = steps if stop - start == len(totals) else steps.cut(start, stop)
+        laws = process.one_step(state, y[start:stop], block)
+        scores = laws.mean.tolist(), laws.log_low.tolist(), laws.log_high.tolist()
+        for total, mean, log_low, log_high in zip(totals[start:stop], *scores, strict=True):
+            if math.isnan(total):
+                points.append(dict(_GAP))
+                continue
+            points.append(judge.score(total, mean, log_low, log_high))
+            if tamer.holds_back(total - mean, log_low, log_high):
+                break
+        else:
+            state = process.advance(state, y[start:stop], block)
+            continue
+        at = len(points) - 1
+        if at > start:
+            state = process.advance(state, y[start:at], steps.cut(start, at))
+        step = steps.cut(at, at + 1)
+        law = process.forecast(state, step).laws[0]
+        state = process.advance(state, tamer.stand_in(law, y[at : at + 1]), step)
+        size = _FIRST_BLOCK
+
+    due = bool(kept.lost) and kept.seen >= kept.patience
+    return Watched(model._at(state, model.n + len(totals)), kept.pack(), points, due)
+
+
+def _end_of_gaps(totals: list[float], start: int) -> int:
+    while start < len(totals) and math.isnan(totals[start]):
+        start += 1
+    return start
