@@ -1,8 +1,11 @@
 """Integer alarm limits for the steps ahead."""
 
 import math
+from typing import NamedTuple
 
-from inar_engine._alarms.policy import AlarmPolicy, share_rate
+import numpy as np
+
+from inar_engine._alarms.policy import AlarmPolicy, Budget, share_rate
 from inar_engine._core.record import Record
 from inar_engine._laws.distribution import Distribution
 from inar_engine._model import Covariates, Model
@@ -50,6 +53,27 @@ def thresholds(
             )
         )
     return found
+
+
+class Band(NamedTuple):
+    """The range of ordinary counts at one step, for graphs. Both ends are given, watched or not."""
+
+    expected: float
+    lower: int
+    upper: int
+
+
+def band_of(law: Distribution, budget: Budget, min_deviation: float) -> Band:
+    rate = max(budget.high, budget.low)
+    lower, upper = lower_limit(law, rate, min_deviation), upper_limit(law, rate, min_deviation)
+    return Band(law.mean, lower, upper)
+
+
+def next_band(model: Model, policy: AlarmPolicy) -> Band:
+    """The band of the next step, with any covariates at their typical values."""
+    steps = model._steps(1, None, np.array([np.nan]))
+    law = model._process.forecast(model._state, steps).laws[0]
+    return band_of(law, share_rate(policy, model._clock), policy.min_deviation)
 
 
 def upper_limit(law: Distribution, rate: float, min_deviation: float = 0.0) -> int:

@@ -1,6 +1,7 @@
 """Scoring new points, each against the forecast made just before it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,9 +9,12 @@ from inar_engine._alarms.judge import Judge, Reason
 from inar_engine._alarms.memory import Memory
 from inar_engine._alarms.policy import AlarmPolicy, share_rate
 from inar_engine._alarms.taming import Tamer
+from inar_engine._alarms.thresholds import Band, band_of
 from inar_engine._core.arrays import Floats
+from inar_engine._core.process import Process, State
 from inar_engine._core.record import Record
 from inar_engine._core.series import Steps
+from inar_engine._laws.distribution import Distribution
 from inar_engine._model import Model
 
 _FIRST_BLOCK = 32
@@ -57,6 +61,8 @@ class Watched:
     """The fields of ``ScoredPoint`` but ``index`` and ``ds``, as JSON values, for each row."""
     miscalibrated: bool
     """Whether the forecasts no longer fit the points. It holds until ``after_refit``."""
+    band: Callable[[], Band] | None
+    """Works out the band that the last observed point was judged by, if there was such a point."""
 
 
 def watch(model: Model, policy: AlarmPolicy, memory: Floats, y: Floats, steps: Steps) -> Watched:
@@ -72,6 +78,7 @@ def watch(model: Model, policy: AlarmPolicy, memory: Floats, y: Floats, steps: S
     totals: list[float] = (y if y.ndim == 1 else y.sum(axis=1)).tolist()
     points: list[dict[str, Any]] = []
     size = _FIRST_BLOCK
+    last_start, last_state, last = 0, state, -1
 
     while (start := len(points)) < len(totals):
         stop = _end_of_gaps(totals, start)
@@ -82,28 +89,41 @@ def watch(model: Model, policy: AlarmPolicy, memory: Floats, y: Floats, steps: S
         stop = min(start + size, len(totals))
         size = min(2 * size, _LARGEST_BLOCK)
         block = steps if stop - start == len(totals) else steps.cut(start, stop)
+        last_start, last_state = start, state
         laws = process.one_step(state, y[start:stop], block)
         scores = laws.mean.tolist(), laws.log_low.tolist(), laws.log_high.tolist()
         for total, mean, log_low, log_high in zip(totals[start:stop], *scores, strict=True):
             if math.isnan(total):
                 points.append(dict(_GAP))
                 continue
+            last = len(points)
             points.append(judge.score(total, mean, log_low, log_high))
             if tamer.holds_back(total - mean, log_low, log_high):
                 break
         else:
             state = process.advance(state, y[start:stop], block)
             continue
-        at = len(points) - 1
-        if at > start:
-            state = process.advance(state, y[start:at], steps.cut(start, at))
-        step = steps.cut(at, at + 1)
-        law = process.forecast(state, step).laws[0]
-        state = process.advance(state, tamer.stand_in(law, y[at : at + 1]), step)
+        state, law = _law_at(process, state, y, steps, start, last)
+        stand_in = tamer.stand_in(law, y[last : last + 1])
+        state = process.advance(state, stand_in, steps.cut(last, last + 1))
         size = _FIRST_BLOCK
 
+    def band() -> Band:
+        _, law = _law_at(process, last_state, y, steps, last_start, last)
+        return band_of(law, budget, policy.min_deviation)
+
     due = bool(kept.lost) and kept.seen >= kept.patience
-    return Watched(model._at(state, model.n + len(totals)), kept.pack(), points, due)
+    moved = model._at(state, model.n + len(totals))
+    return Watched(moved, kept.pack(), points, due, band if last >= 0 else None)
+
+
+def _law_at(
+    process: Process, state: State, y: Floats, steps: Steps, start: int, row: int
+) -> tuple[State, Distribution]:
+    """From the state before row ``start``, the state before ``row`` and that row's law."""
+    if row > start:
+        state = process.advance(state, y[start:row], steps.cut(start, row))
+    return state, process.forecast(state, steps.cut(row, row + 1)).laws[0]
 
 
 def _end_of_gaps(totals: list[float], start: int) -> int:
