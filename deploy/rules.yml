@@ -1,0 +1,64 @@
+groups:
+  - name: inar_series
+    rules:
+      # Holds for five minutes after the last alarm, or for a step if that is longer. It reads
+      # the alarm's age rather than the score, so that none is missed between two scrapes.
+      - alert: InarAnomaly
+        expr: >-
+          inar_alarm_age_seconds < 300
+          or inar_alarm_age_seconds < 1.5 * inar_step_seconds
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.series }} is outside its forecast"
+          description: "The last alarm was raised {{ $value | humanizeDuration }} ago."
+
+      # A series that has been gone for a day is taken to be retired.
+      - alert: InarSeriesStale
+        expr: >-
+          inar_age_seconds > 3 * inar_step_seconds + 600
+          and inar_age_seconds < 3 * inar_step_seconds + 86400
+        labels:
+          severity: info
+        annotations:
+          summary: "{{ $labels.series }} has no new points, so it cannot alarm"
+
+  - name: inar_service
+    rules:
+      - alert: InarDown
+        expr: up{job=~"inar|inar_series"} == 0
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: "The service or its Redis does not answer, so no series is being watched"
+
+      - alert: InarWatchBehind
+        expr: inar_watch_lag_seconds > 600
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Watch {{ $labels.watch }} is behind; the service's log has the cause"
+
+      - alert: InarWatchDropsData
+        expr: increase(inar_watch_dropped_total[15m]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "Watch {{ $labels.watch }} is leaving data out; the service's log has the cause"
+
+      - alert: InarNoWorkers
+        expr: inar_workers == 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "No worker is running, so no model is being fitted"
+
+      - alert: InarJobsFailing
+        expr: increase(inar_jobs_total{status="failed"}[15m]) > 5
+        labels:
+          severity: warning
+        annotations:
+          summary: "Jobs of kind {{ $labels.kind }} are failing"

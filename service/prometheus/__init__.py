@@ -1,0 +1,1 @@
+"""Reading counters from Prometheus, and showing it the forecasts."""

@@ -1,0 +1,75 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from service.prometheus.client import Samples
+from service.prometheus.counting import count_steps, identity
+
+
+def counter(samples, **labels):
+    times, values = zip(*samples, strict=True)
+    return Samples(
+        labels, np.rint(np.array(times) * 1000).astype(np.int64), np.array(values, float)
+    )
+
+
+def every(seconds, values, start=0):
+    return [(start + seconds * i, value) for i, value in enumerate(values) if value is not None]
+
+
+def counts(counters, last, by=(), born=()):
+    groups = count_steps(counters, by, 60, range(1, last + 1), born).groups
+    return {key: [None if np.isnan(v) else v for v in y] for key, y in groups.items()}
+
+
+@given(
+    events=st.lists(st.lists(st.integers(0, 9), min_size=4, max_size=4), min_size=1, max_size=20),
+    offset=st.floats(0.001, 15),
+    start=st.sampled_from([0, 10**15]),
+)
+def test_every_event_is_counted_once_in_its_step(events, offset, start):
+    values = start + np.cumsum([0, *np.ravel(events)])
+    found = counts([counter(every(15, values, offset - 15))], len(events))
+    assert found == {(): [sum(step) for step in events]}
+
+
+def test_a_restart_within_a_step_loses_nothing_and_adds_nothing():
+    assert counts([counter(every(20, [9770, 9775, 2, 9, 9, 0, 0]))], 2) == {(): [14, 0]}
+
+
+def test_a_restart_of_one_counter_is_not_hidden_by_the_sum():
+    counters = [counter(every(60, [100, 3]), pod="a"), counter(every(60, [0, 500]), pod="b")]
+    assert counts(counters, 1) == {(): [503]}
+
+
+def test_an_outage_is_a_gap_and_what_built_up_is_no_burst():
+    values = [0, 1, 2, None, None, None, None, 900, 901, 902, 905]
+    assert counts([counter(every(30, values))], 5) == {(): [2, None, None, None, 4]}
+
+
+def test_one_failed_scrape_loses_nothing():
+    assert counts([counter(every(15, [0, 1, None, 3, 4]))], 1) == {(): [4]}
+
+
+def test_counters_come_and_go_within_their_groups():
+    counters = [
+        counter(every(30, [50, 51, 52, 53, 54]), job="api", pod="old"),
+        counter(every(30, [7, 9, 10, 12], start=90), job="api", pod="new"),
+        counter(every(30, [4, 5, 6], start=120), pod="unlabelled"),
+        counter([(30, 1)], job="seen once"),
+    ]
+    assert counts(counters, 4, by=["job"]) == {
+        ("api",): [2, 4, 3, None],
+        ("",): [None, None, 2, None],
+    }
+
+
+def test_a_new_counter_starts_from_zero_on_request():
+    born = [identity({"code": "500"})]
+    assert counts([counter(every(30, [3, 4], 30), code="500")], 1, born=born) == {(): [4]}
+
+
+def test_fractions_are_gaps_and_are_reported():
+    counted = count_steps([counter(every(60, [0, 0.25, 1.25]))], (), 60, range(1, 3))
+    np.testing.assert_equal(counted.groups[()], [np.nan, 1])
+    assert counted.unusable == 1
