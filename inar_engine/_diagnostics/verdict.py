@@ -118,8 +118,8 @@ def _volatility(evidence: Evidence) -> Iterator[Finding]:
 def _outliers(evidence: Evidence) -> Iterator[Finding]:
     for worst in evidence.residuals.outliers[:1]:
         message = (
-            f"y[{worst.index}] is {worst.y:,} where {worst.expected:,.1f} was expected, too far for "
-            "this model; run the outliers analysis, or leave such points out of the fit."
+            f"y[{worst.index}] is {worst.y:,} where {worst.expected:,.1f} was expected, "
+            "too far for this model; run the outliers analysis, or leave it out of the fit."
         )
         p_value = worst.p_value * len(evidence.normal_scores)
         yield Finding(code="outliers", message=message, p_value=p_value)

@@ -1,0 +1,102 @@
+"""Tsay's (1992) checks of a model against series simulated from it.
+
+The statistics are those of Pavlopoulos and Karlis (4.3 and 5.2) and Karlis and Xekalaki (V).
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from inar_engine._analyses.bootstrap.records import Band, Envelope, GoodnessOfFit
+from inar_engine._analyses.bootstrap.study import Kind, Outcome, Study, restored
+from inar_engine._core.arrays import Floats
+from inar_engine._core.process import Process
+from inar_engine._core.record import plain
+from inar_engine._core.series import Series
+from inar_engine._diagnostics.residuals import d_statistic
+from inar_engine._diagnostics.sample import autocorrelation
+from inar_engine._diagnostics.window import first_scored, stretch_from
+
+_ORDERS = np.arange(1, 9) / 2
+_TAIL_LEVELS = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.975, 0.99, 0.995, 0.999)
+
+
+class Goodness(Kind):
+    @property
+    def width(self) -> int:
+        return 2
+
+    def seconds(self, number: int) -> float:
+        return self.cost.fit(len(self.series)) + self.cost.point * len(self.series)
+
+    def study(self, number: int, done: int) -> Study:
+        # The model may predate some points, and the real series must be treated like the others.
+        truth = self.refit(self.series, self.model.spec, self.model._process).process
+        return Study(
+            truth,
+            _errors(truth, self.series),
+            lambda series: _errors(self.refit(series, truth.spec, truth).process, series),
+        )
+
+    def report(self, outcomes: Sequence[Outcome]) -> dict[str, Any]:
+        d, absolute = (outcomes[0].test(column, self.request.level) for column in (0, 1))
+        return {"goodness_of_fit": GoodnessOfFit(d=d, absolute_residuals=absolute)}
+
+
+def _errors(process: Process, series: Series) -> Floats:
+    stretch = stretch_from(process, series, first_scored(process, series))
+    y, scored = stretch.series.total, stretch.one_step
+    return np.array([d_statistic(y, scored), np.nansum(np.abs(y - scored.mean))])
+
+
+class Envelopes(Kind):
+    @cached_property
+    def _counts(self) -> Floats:
+        y = self.series.total[self.series.observed]
+        return np.unique(np.quantile(y, _TAIL_LEVELS, method="lower"))
+
+    @property
+    def width(self) -> int:
+        return self.request.lags + len(self._counts) + len(_ORDERS)
+
+    def seconds(self, number: int) -> float:
+        return 2e-4 + 5e-7 * (len(self.series) + self.request.lags)
+
+    def study(self, number: int, done: int) -> Study:
+        return Study(self.model._process, self._measure(self.series), self._measure)
+
+    def _measure(self, series: Series) -> Floats:
+        values, repeats = np.unique(series.total[series.observed], return_counts=True)
+        shares = repeats / repeats.sum()
+        # Whole numbers are summed first, so that equal shares are equal to the last bit.
+        tails = (values > self._counts[:, None]) @ repeats / repeats.sum()
+        moments = values ** _ORDERS[:, None] @ shares
+        return np.concatenate([autocorrelation(series.total, self.request.lags), tails, moments])
+
+    def report(self, outcomes: Sequence[Outcome]) -> dict[str, Any]:
+        lags, (outcome,) = self.request.lags, outcomes
+        places = np.concatenate([np.arange(1, lags + 1), self._counts, _ORDERS])
+        bands = [
+            _band(at, observed, column[~np.isnan(column)], self.request.level)
+            for at, observed, column in zip(
+                places, outcome.observed, outcome.deviations.T, strict=True
+            )
+        ]
+        envelope = Envelope(
+            acf=bands[:lags],
+            tail_probabilities=bands[lags : -len(_ORDERS)],
+            moments=bands[-len(_ORDERS) :],
+        )
+        return {"envelope": envelope}
+
+
+def _band(at: float, observed: float, deviations: Floats, level: float) -> Band:
+    levels = [0.5 - level / 200, 0.5, 0.5 + level / 200]
+    found = np.quantile(deviations, levels) if len(deviations) else np.full(3, np.nan)
+    lower, median, upper = (plain(restored(observed, value)) for value in found)
+    outside = bool(found[0] > 0 or found[2] < 0)
+    return Band(
+        at=at, observed=plain(observed), lower=lower, median=median, upper=upper, outside=outside
+    )

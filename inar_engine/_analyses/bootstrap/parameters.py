@@ -1,0 +1,109 @@
+"""Intervals for parameters, and the draws behind forecasts that include their uncertainty."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from inar_engine._analyses.bootstrap.records import ParameterInterval
+from inar_engine._analyses.bootstrap.study import Kind, Outcome, Study, restored
+from inar_engine._core.arrays import Floats
+from inar_engine._core.record import plain
+from inar_engine._core.series import Series
+
+_MOST_DRAWS = 200
+_FEWEST_DRAWS = 20
+_DRAWN_NUMBERS = 50_000
+_NORMAL = NormalDist()
+
+
+class Parameters(Kind):
+    @cached_property
+    def series(self) -> Series:
+        """As many points as the estimates rest on, however many have been appended since."""
+        fitted = self.model._report.point_count
+        extra = int(self.whole.observed.sum()) - fitted - self.model._process.conditioning
+        if not fitted or extra <= 0:
+            return self.whole
+        return self.whole.cut(int(np.flatnonzero(self.whole.observed)[extra]), len(self.whole))
+
+    @cached_property
+    def estimates(self) -> dict[str, float]:
+        return dict(_numbers(self.model._process.params, ""))
+
+    @property
+    def width(self) -> int:
+        return len(self.estimates)
+
+    @property
+    def draws(self) -> int:
+        return 0
+
+    def seconds(self, number: int) -> float:
+        return self.cost.fit(len(self.series))
+
+    def study(self, number: int, done: int) -> Study:
+        truth, names = self.model._process, list(self.estimates)
+        # Twice what is reported, in case refits fail.
+        wanted = 2 * self.draws - done
+        draws: list[Any] = []
+
+        def measure(series: Series) -> list[float]:
+            process = self.refit(series, truth.spec, truth).process
+            if len(draws) < wanted:
+                spec = None if process.spec == truth.spec else process.spec.model_dump(mode="json")
+                draws.append({"params": plain(process.params), "spec": spec})
+            found = dict(_numbers(process.params, ""))
+            return [found.get(name, math.nan) for name in names]
+
+        return Study(truth, np.array(list(self.estimates.values())), measure, draws)
+
+    def report(self, outcomes: Sequence[Outcome]) -> dict[str, Any]:
+        columns = [column[~np.isnan(column)] for column in outcomes[0].deviations.T]
+        intervals = [
+            _interval(name, estimate, deviations, self.request.level)
+            for (name, estimate), deviations in zip(self.estimates.items(), columns, strict=True)
+            if len(deviations) > 1
+        ]
+        return {"parameters": intervals, "draws": outcomes[0].notes[: self.draws] or None}
+
+
+class Draws(Parameters):
+    @property
+    def draws(self) -> int:
+        return min(max(_DRAWN_NUMBERS // max(self.width, 1), _FEWEST_DRAWS), _MOST_DRAWS)
+
+
+def _numbers(value: Any, path: str) -> Iterator[tuple[str, float]]:
+    """Each number inside JSON values, with its path."""
+    if isinstance(value, float | int):
+        if not isinstance(value, bool):
+            yield path, value
+    elif isinstance(value, list | tuple):
+        for index, item in enumerate(value):
+            yield from _numbers(item, f"{path}[{index}]")
+    elif isinstance(value, Mapping):
+        for key, item in value.items():
+            yield from _numbers(item, f"{path}.{key}" if path else key)
+
+
+def _interval(name: str, estimate: float, deviations: Floats, level: float) -> ParameterInterval:
+    """Efron's quantiles Φ(2 z₀ ± z), where Φ(z₀) is the share of refits below the estimate."""
+    error = float(deviations.std(ddof=1))
+    # Refits tie with an estimate that lies on a bound, and ties are no evidence of bias.
+    below, up_to = (deviations < -1e-3 * error).mean(), (deviations <= 1e-3 * error).mean()
+    shift = 2 * _NORMAL.inv_cdf(float(np.clip(np.clip(0.5, below, up_to), 0.3, 0.7)))
+    z = _NORMAL.inv_cdf(0.5 + level / 200)
+    levels = [_NORMAL.cdf(shift - z), _NORMAL.cdf(shift + z)]
+    lower, upper = np.quantile(deviations, levels, method="weibull").tolist()
+    return ParameterInterval(
+        name=name,
+        estimate=estimate,
+        lower=restored(estimate, lower),
+        upper=restored(estimate, upper),
+        standard_error=error,
+        bias=float(deviations.mean()),
+    )

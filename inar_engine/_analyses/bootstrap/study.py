@@ -1,0 +1,123 @@
+"""What every kind of bootstrap is made of: a true process, and a measure of its series."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from inar_engine._analyses.bootstrap.records import BootstrapRequest, BootstrapTest
+from inar_engine._core.analysis import Task
+from inar_engine._core.arrays import Floats
+from inar_engine._core.errors import FitError, InarError
+from inar_engine._core.family import Fit
+from inar_engine._core.process import Process, Spec
+from inar_engine._core.series import MAX_COUNT, Series
+from inar_engine._diagnostics.cost import cost_of
+from inar_engine._diagnostics.window import first_scored, latest, stretch_from
+from inar_engine._registry import families
+
+_LARGEST_COUNT = 4 * MAX_COUNT
+
+
+@dataclass(frozen=True)
+class Study:
+    truth: Process
+    observed: Floats
+    """The statistics of the real series."""
+    measure: Callable[[Series], Floats | Sequence[float]]
+    """The same statistics of a simulated one."""
+    notes: list[Any] = field(default_factory=list)
+    """JSON values for the report, to which ``measure`` may add."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A study's chunks put together."""
+
+    observed: Floats
+    deviations: Floats
+    """A row for each replication: its statistics less the observed ones."""
+    notes: list[Any]
+
+    def test(self, column: int, level: float) -> BootstrapTest:
+        deviations = self.deviations[:, column]
+        p_value = (1 + int((deviations >= 0).sum())) / (1 + len(deviations))
+        return BootstrapTest(
+            statistic=self.observed[column],
+            critical_value=self.observed[column] + np.quantile(deviations, level / 100),
+            p_value=p_value,
+            rejected=p_value <= (100 - level) / 100,
+        )
+
+
+class Kind(ABC):
+    """One question about one task. An instance lives for one chunk, and counts its failures."""
+
+    def __init__(self, task: Task[BootstrapRequest]) -> None:
+        self.request, self.model, self.whole = task.request, task.model, task.series
+        self.cost = cost_of(task.model, task.series)
+        self.failures: Counter[str] = Counter()
+        self.unconverged = 0
+
+    @cached_property
+    def series(self) -> Series:
+        return latest(self.whole, self.request.max_points)
+
+    @property
+    def studies(self) -> int:
+        return 1
+
+    @property
+    @abstractmethod
+    def width(self) -> int:
+        """How many statistics a replication gives."""
+
+    @abstractmethod
+    def seconds(self, number: int) -> float:
+        """The estimated cost of one replication of a study. Raises if the study cannot work."""
+
+    @abstractmethod
+    def study(self, number: int, done: int) -> Study:
+        """``done`` is how many of the study's replications belong to earlier chunks."""
+
+    @abstractmethod
+    def report(self, outcomes: Sequence[Outcome]) -> dict[str, Any]:
+        """This kind's fields of the result."""
+
+    def refit(self, series: Series, spec: Spec, start: Process | None) -> Fit:
+        family = families()[spec.family]
+        family.check(series, spec)
+        found = family.fit(series, spec, start)
+        self.unconverged += not found.report.converged
+        return found
+
+    def replicate(self, study: Study, count: int, rng: np.random.Generator) -> Floats:
+        """Measure ``count`` series that share the real one's conditioning points and gaps."""
+        self.unconverged = 0
+        series, start = self.series, first_scored(study.truth, self.series)
+        paths = np.repeat(series.y[None], count, axis=0)
+        rows = []
+        try:
+            paths[:, start:] = stretch_from(study.truth, series, start).simulate(count, rng)
+        except InarError as error:
+            self.failures[error.code] += count
+            paths = paths[:0]
+        exploded = np.asarray((paths > _LARGEST_COUNT).any(axis=tuple(range(1, paths.ndim))))
+        for y, too_large in zip(paths, exploded, strict=True):
+            try:
+                if too_large:
+                    raise FitError("a simulated series exploded", code="explosive_path")
+                rows.append(study.measure(Series(y, series.steps, series.columns)))
+            except InarError as error:
+                self.failures[error.code] += 1
+        return np.array(rows, dtype=np.float64).reshape(len(rows), len(study.observed))
+
+
+def restored(observed: float, deviation: float) -> float:
+    """observed + deviation. Deviations travel to seven digits, which must not turn a 0 negative."""
+    value = observed + deviation
+    return 0.0 if abs(value) < 2e-7 * abs(deviation) else value
