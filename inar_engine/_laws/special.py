@@ -6,9 +6,14 @@ form instead: Stirling's error and a deviance term, both free of cancellation.
 
 import math
 
+import numpy as np
+
 from inar_engine._core.kernel import kernel
 
 _LOG_ROOT_TWO_PI = 0.9189385332046727
+_SMALL = 64
+_LOG_FACTORIAL = np.array([math.lgamma(n + 1) for n in range(_SMALL)])
+_MOST_TERMS = 1_000_000
 
 
 @kernel
@@ -46,6 +51,8 @@ def poisson_logpmf(k: float, mean: float) -> float:
         return -mean
     if k < 0.0 or mean <= 0.0:
         return -math.inf
+    if k < _SMALL and k == int(k):
+        return k * math.log(mean) - mean - float(_LOG_FACTORIAL[int(k)])
     return -_stirling_error(k) - _deviance(k, mean) - 0.5 * math.log(k) - _LOG_ROOT_TWO_PI
 
 
@@ -66,6 +73,9 @@ def binomial_logpmf(k: float, n: float, p: float) -> float:
         return 0.0 if n == 0.0 else n * math.log1p(-p)
     if k == n:
         return n * math.log(p)
+    if n < _SMALL and n == int(n) and k == int(k):
+        ways = _LOG_FACTORIAL[int(n)] - _LOG_FACTORIAL[int(k)] - _LOG_FACTORIAL[int(n - k)]
+        return float(ways) + k * math.log(p) + (n - k) * math.log1p(-p)
     return _log_split(k, n - k, p, 1.0 - p)
 
 
@@ -97,6 +107,20 @@ def _beta_fraction(a: float, b: float, x: float) -> float:
 
 
 @kernel
+def _tail_factor(k: float, lower: bool, u: float, v: float) -> float:
+    """A tail over its first term, where P(j + 1) / P(j) = (u + v j) / (j + 1) and v ≤ 0."""
+    factor, term, ratio, j = 1.0, 1.0, 0.0, k if lower else k + 1.0
+    for _ in range(_MOST_TERMS):
+        ratio = j / (u + v * (j - 1.0)) if lower else max(u + v * j, 0.0) / (j + 1.0)
+        term *= ratio
+        factor += term
+        j += -1.0 if lower else 1.0
+        if not term > 1e-17 * factor:
+            return factor
+    return factor + term * ratio / max(1.0 - ratio, 1e-16)
+
+
+@kernel
 def negative_binomial_log_tails(k: float, mean: float, size: float) -> tuple[float, float]:
     """log P(Y ≤ k) and log P(Y > k). The smaller tail is summed directly."""
     if k < 0.0:
@@ -105,11 +129,17 @@ def negative_binomial_log_tails(k: float, mean: float, size: float) -> tuple[flo
         return 0.0, -math.inf
     if size == math.inf:
         lower = k + 1.0 < mean
-        factor, term, j = 1.0, 1.0, k if lower else k + 2.0
-        while term > 1e-17 * factor:
-            term *= j / mean if lower else mean / j
-            factor += term
-            j += -1.0 if lower else 1.0
+        deviance = _deviance(k + 1.0, mean) if k > 1e6 else math.inf
+        if deviance < 450.0:
+            # The sum would take √mean terms. Temme's uniform expansion is as accurate here.
+            eta = math.sqrt(2.0 * deviance / (k + 1.0)) * (1.0 if lower else -1.0)
+            series = -1 / 3 + eta * (1 / 12 - eta * (2 / 135 - eta * (1 / 864 + eta / 2835)))
+            rest = (series - 1 / (540 * k)) * math.exp(-deviance - _LOG_ROOT_TWO_PI)
+            tail = 0.5 * math.erfc(math.sqrt(deviance))
+            tail += (rest if lower else -rest) / math.sqrt(k + 1.0)
+            small, large = math.log(tail), math.log1p(-tail)
+            return (small, large) if lower else (large, small)
+        factor = _tail_factor(k, lower, mean, 0.0)
     else:
         p, q = size / (size + mean), mean / (size + mean)
         lower = q > (k + 2.0) / (size + k + 3.0)
@@ -120,3 +150,51 @@ def negative_binomial_log_tails(k: float, mean: float, size: float) -> tuple[flo
     small = min(negative_binomial_logpmf(k if lower else k + 1.0, mean, size) + math.log(factor), 0)
     large = math.log1p(-math.exp(small))
     return (small, large) if lower else (large, small)
+
+
+@kernel
+def katz_logpmf(k: float, mean: float, dispersion: float) -> float:
+    """Katz's law, with variance mean + dispersion × mean².
+
+    It is the Poisson at dispersion 0, the negative binomial at 1 / size, and the binomial at
+    −1 / trials.
+    """
+    if dispersion >= 0.0:
+        return negative_binomial_logpmf(k, mean, 1.0 / abs(dispersion))
+    trials = np.rint(-1.0 / dispersion)
+    return binomial_logpmf(k, trials, min(mean / trials, 1.0))
+
+
+@kernel
+def katz_log_tails(k: float, mean: float, dispersion: float) -> tuple[float, float]:
+    """log P(Y ≤ k) and log P(Y > k) under Katz's law."""
+    if dispersion >= 0.0 or k < 0.0 or mean <= 0.0:
+        return negative_binomial_log_tails(k, mean, 1.0 / abs(dispersion))
+    trials = np.rint(-1.0 / dispersion)
+    if k >= trials:
+        return 0.0, -math.inf
+    if mean >= trials:
+        return -math.inf, 0.0
+    lower, odds = k + 0.5 < mean, mean / (trials - mean)
+    first = binomial_logpmf(k if lower else k + 1.0, trials, mean / trials)
+    small = min(first + math.log(_tail_factor(k, lower, trials * odds, -odds)), 0.0)
+    large = math.log1p(-math.exp(small))
+    return (small, large) if lower else (large, small)
+
+
+@kernel
+def digamma_excess(z: float) -> tuple[float, float]:
+    """ψ(z) − log z and its derivative. Unlike ψ, they keep their digits in differences."""
+    value, slope, shifted = 0.0, 0.0, z
+    while shifted < 10.0:
+        value -= 1.0 / shifted
+        slope += 1.0 / (shifted * shifted)
+        shifted += 1.0
+    r = 1.0 / shifted
+    s = r * r
+    if shifted > z:
+        value += math.log(shifted / z)
+        slope += r - 1.0 / z
+    value -= r / 2 + s * (1 / 12 - s * (1 / 120 - s * (1 / 252 - s * (1 / 240 - s / 132))))
+    slope += s / 2 + s * r * (1 / 6 - s * (1 / 30 - s * (1 / 42 - s * (1 / 30 - s * 5 / 66))))
+    return value, slope

@@ -44,7 +44,7 @@ def _log_transitions(x: Floats, y: Floats, a: Floats, rate: Floats) -> Floats:
 @kernel
 def _table(x: float, a: float, rate: float, start: int, stop: int) -> Floats:
     n = stop - start
-    y = np.arange(start, stop) * 1.0
+    y = np.arange(start, stop).astype(np.float64)
     return np.exp(_log_transitions(np.full(n, x), y, np.full(n, a), np.full(n, rate)))
 
 

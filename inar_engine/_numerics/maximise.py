@@ -1,0 +1,149 @@
+"""Maximising a log-likelihood over bounded coordinates."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from inar_engine._core.arrays import Bools, Floats
+from inar_engine._core.errors import FitError
+from inar_engine._core.kernel import kernel
+from inar_engine._core.report import Notice
+from inar_engine._numerics.differences import (
+    Derivatives,
+    Gradient,
+    Objective,
+    from_gradient,
+    from_values,
+    with_gradient,
+)
+from inar_engine._numerics.newton import newton_step
+
+STOP_REASONS = ("converged", "stalled", "iteration_limit")
+CONVERGED, STALLED, ITERATION_LIMIT = range(3)
+HALVINGS = 30
+FLAT_STEPS = 6
+"""How many steps in a row may gain nothing before a flat top counts as reached."""
+_FEW_COORDINATES = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Maximum:
+    at: Floats
+    value: float
+    hessian: Floats
+    low: Floats
+    high: Floats
+    outcome: int
+    iterations: int
+
+    @property
+    def converged(self) -> bool:
+        return self.outcome == CONVERGED
+
+    @property
+    def free(self) -> Bools:
+        """True for each coordinate that lies strictly inside its bounds."""
+        return (self.at > self.low + 1e-6) & (self.at < self.high - 1e-6)
+
+    @property
+    def stop_reason(self) -> str:
+        """``converged``, ``boundary`` (converged on a bound), ``stalled``, ``iteration_limit``."""
+        on_bound = self.converged and (self.free != (self.low < self.high)).any()
+        return "boundary" if on_bound else STOP_REASONS[self.outcome]
+
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        if self.converged:
+            return ()
+        message = f"the search stopped short of a maximum ({STOP_REASONS[self.outcome]})"
+        return (Notice("not_converged", message),)
+
+
+@kernel
+def promise(step: Floats, gradient: Floats, value: float) -> tuple[float, float]:
+    """The gain that a step promises, in units of the tolerance, and its longest move."""
+    gain, longest = 0.0, 0.0
+    for i in range(len(step)):
+        gain += step[i] * gradient[i]
+        longest = max(longest, abs(step[i]))
+    return gain / (1e-9 + 1e-14 * abs(value)), longest
+
+
+def maximise(
+    objective: Objective,
+    start: Floats,
+    low: Floats,
+    high: Floats,
+    *,
+    gradient: Gradient | None = None,
+    derivatives: Derivatives | None = None,
+    iterations: int = 100,
+) -> Maximum:
+    """Climb from ``start`` by Newton's method, after L-BFGS-B where Hessians are costly.
+
+    Coordinates should be of order 1, such as logs and logits. Equal bounds fix one. The objective
+    may return −inf, and must be defined up to 0.01 beyond the bounds. ``gradient`` gives the value
+    and gradient, and ``derivatives`` those and the Hessian; the rest is found by differences.
+    """
+    at = np.clip(start, low, high)
+    with np.errstate(all="ignore"):
+        used = 0
+        if derivatives is None:
+            if len(at) > _FEW_COORDINATES and iterations:
+                at, used = _approach(gradient or with_gradient(objective), at, low, high)
+            derivatives = from_gradient(gradient) if gradient else from_values(objective)
+        value, slope, hessian = derivatives(at)
+        if not math.isfinite(value):
+            raise FitError("the series is impossible under the model's starting values")
+        outcome, flat, taken = ITERATION_LIMIT, 0, 0
+        while taken < iterations:
+            if not (np.isfinite(slope).all() and np.isfinite(hessian).all()):
+                outcome = STALLED
+                break
+            step = newton_step(at, slope, np.ascontiguousarray(hessian), low, high)
+            gain, longest = promise(step, slope, value)
+            flat = flat + 1 if gain < 10 else 0
+            if flat and (longest < 0.01 or flat > FLAT_STEPS):
+                outcome = CONVERGED
+                break
+            for _ in range(HALVINGS):
+                trial = np.clip(at + step, low, high)
+                if objective(trial) >= value - 1e-14 * abs(value):
+                    break
+                step /= 2
+            else:
+                outcome = CONVERGED if gain < 1e4 else STALLED
+                break
+            at, before, taken = trial, value, taken + 1
+            value, slope, hessian = derivatives(at)
+            if value - before <= 1e-13 * abs(value) and gain >= 10:
+                # Rounding in the differences promises a gain that no step delivers.
+                outcome = CONVERGED if gain < 1e5 else STALLED
+                break
+    return Maximum(at, value, hessian, low, high, outcome, used + taken)
+
+
+def _approach(gradient: Gradient, start: Floats, low: Floats, high: Floats) -> tuple[Floats, int]:
+    from scipy.optimize import Bounds, minimize
+
+    first = gradient(start)[0]
+    if not math.isfinite(first):
+        return start, 0
+    unit = 1 + abs(first)
+
+    def cost(at: Floats) -> tuple[float, Floats]:
+        value, slope = gradient(at)
+        if math.isfinite(value) and np.isfinite(slope).all():
+            return -value / unit, -slope / unit
+        return 10.0, np.zeros(len(at))
+
+    found = minimize(
+        cost,
+        start,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=Bounds(low, high),
+        options={"maxiter": 200, "maxfun": 400, "ftol": 1e-10, "gtol": 1e-8, "maxcor": 20},
+    )
+    return np.array(found.x), int(found.get("nit", 0))

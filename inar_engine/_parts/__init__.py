@@ -1,0 +1,1 @@
+"""Pieces that families compose: innovation laws and thinning operators."""
