@@ -3,12 +3,16 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
 from pydantic import TypeAdapter
 
 from inar_engine._core.analysis import Task
 from inar_engine._core.errors import InputError
 from inar_engine._core.record import Record, parse, show
+from inar_engine._diagnostics import diagnose
 from inar_engine._diagnostics.arguments import series_for
+from inar_engine._diagnostics.sinusoids import contraction_mapping
+from inar_engine._fitting import fit
 from inar_engine._model import Model
 from inar_engine._registry import analyses
 
@@ -35,3 +39,12 @@ def analyze(
     fields = {} if request is None else request
     parsed = parse(TypeAdapter(analysis.request), fields, "request", "invalid_request")
     return analysis.run(Task(parsed, model, series_for(model, y)), progress)
+
+
+def warm_up() -> None:
+    """Compile the kernels of the diagnostics and the analyses, or load them from the disk cache."""
+    y = [(3 * step) % 7 + step % 2 for step in range(40)]
+    model = fit(y, {"family": "inar"})
+    diagnose(model, y)
+    contraction_mapping(np.ones(4), 1.0, 0.9, 1)
+    analyze("outliers", model, y, {"chains": 1, "draws": 50, "burn_in": 50, "h": 0})

@@ -46,7 +46,7 @@ def weighted_moments(values: Floats, weights: Floats) -> Floats:
 def autocorrelation(values: Floats, lags: int) -> Floats:
     """Lags 1 to ``lags``. With gaps, each lag is scaled up for the pairs that it lacks."""
     count = values.shape[-1]
-    products = _lagged_sums(centred(values), lags)
+    products = lagged_sums(centred(values), lags)
     whole = np.maximum(count - np.arange(lags + 1.0), 0)
     covariances = ratio(products * whole, _pairs(values, lags))
     return np.clip(ratio(covariances[..., 1:], covariances[..., :1]), -1, 1)
@@ -56,7 +56,7 @@ def ljung_box(values: Floats, lags: int, fitted: int = 0) -> LjungBox | None:
     """Q = n (n + 2) Σ ρ(k)² / (n − k), with the pairs present in place of n − k."""
     from scipy.special import chdtrc
 
-    products, pairs = _lagged_sums(centred(values), lags), _pairs(values, lags)
+    products, pairs = lagged_sums(centred(values), lags), _pairs(values, lags)
     usable = np.flatnonzero(pairs[1:]) + 1
     if not len(usable) or products[0] <= 0:
         return None
@@ -74,10 +74,10 @@ def periodogram(values: Floats) -> Floats:
 
 
 def _pairs(values: Floats, lags: int) -> Floats:
-    return np.round(_lagged_sums(np.where(np.isnan(values), 0.0, 1.0), lags))
+    return np.round(lagged_sums(np.where(np.isnan(values), 0.0, 1.0), lags))
 
 
-def _lagged_sums(values: Floats, lags: int) -> Floats:
+def lagged_sums(values: Floats, lags: int) -> Floats:
     """Σ v(t) v(t + k) for k from 0 to ``lags``."""
     size = 1 << (values.shape[-1] + lags).bit_length()
     return np.fft.irfft(np.abs(np.fft.rfft(values, size)) ** 2, size)[..., : lags + 1]
