@@ -1,0 +1,52 @@
+"""Poisson and binomial hidden Markov models."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from inar_engine._core.family import Family
+from inar_engine._core.process import Process
+from inar_engine._core.record import Record
+from inar_engine._families.hmm.fitting import check, fit
+from inar_engine._families.hmm.process import MAX_STATES, HiddenMarkov, HmmSpec
+from inar_engine._families.shared.chains import long_run
+from inar_engine._families.shared.parameters import (
+    Mean,
+    Probability,
+    agree,
+    impossible,
+    probability_rows,
+    read_params,
+)
+
+
+class _Params(Record):
+    means: Annotated[list[Mean], Field(min_length=1, max_length=MAX_STATES)]
+    transition: list[list[Probability]]
+    initial: list[Probability] | None = None
+
+
+def _build(spec: HmmSpec, params: Mapping[str, Any]) -> Process:
+    given = read_params(_Params, params)
+    m = len(given.means)
+    agree("states", spec.states, "means", m)
+    if spec.innovation == "binomial" and (spec.trials or 0) < max(*given.means, 1):
+        raise impossible("a binomial HMM needs model.trials, at least as large as every mean")
+    transition = probability_rows("transition", given.transition, (m, m))
+    if given.initial is None:
+        return HiddenMarkov(spec, np.array(given.means), transition, long_run(transition))
+    initial = probability_rows("initial", given.initial, (m,))
+    return HiddenMarkov(spec, np.array(given.means), transition, initial)
+
+
+FAMILY = Family(
+    name="hmm",
+    summary="A hidden Markov model: Poisson or binomial counts whose level jumps between states",
+    spec=HmmSpec,
+    fit=fit,
+    build=_build,
+    check=check,
+    warm_up=({"starts": 1}, {"innovation": "binomial", "starts": 1}),
+)
