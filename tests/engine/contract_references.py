@@ -43,3 +43,17 @@ def mtd(spec, params, y):
         )
         for t in range(order, len(y))
     )
+
+
+def _poisson(params):
+    return stats.poisson(params["lambda"])
+
+
+def inar(spec, params, y):
+    alpha, arrivals, chance = params["alpha"], _poisson(params), 1.0
+    for t in range(len(alpha), len(y)):
+        law = arrivals.pmf(range(y[t] + 1))
+        for lag, survival in enumerate(alpha, 1):
+            law = np.convolve(law, stats.binom.pmf(range(y[t] + 1), y[t - lag], survival))
+        chance *= law[y[t]]
+    return chance

@@ -1,4 +1,4 @@
-"""One row per family variant. A new family adds a row here, and the contract suite does the rest."""
+"""One row per family variant. A new family adds its row, and the contract suite does the rest."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -54,6 +54,13 @@ _RESTLESS = [[0.1, 0.8, 0.1], [0.2, 0.1, 0.7], [0.6, 0.3, 0.1]]
 _TWO_STATES = {"transition": [[0.9, 0.1], [0.2, 0.8]], "initial": [2 / 3, 1 / 3]}
 
 ROWS = [
+    Row(
+        "inar",
+        {"family": "inar", "innovation": "poisson"},
+        {"alpha": [0.5], "lambda": 2.0},
+        references.inar,
+        ("alpha", "lambda"),
+    ),
     Row(
         "hmm",
         {"family": "hmm", "states": 3},
