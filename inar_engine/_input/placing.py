@@ -64,7 +64,12 @@ def place(
     tz = tz or zone_of(stamps)
     times = localize(stamps, tz, name)
     clock = find_clock(times, freq, tz)
-    indices = clock.indices(times, name)
+    return checked_placement(clock, times, clock.indices(times, name), max_points, name)
+
+
+def checked_placement(
+    clock: Clock, times: Floats, indices: Ints, max_points: int, name: Place
+) -> Placement:
     count = int(indices.max()) + 1
     if count > max_points:
         first, last = times.argmin(), times.argmax()

@@ -176,7 +176,7 @@ def assemble(
     elif missing == "zero":
         y = np.nan_to_num(y, nan=0.0)
     if counter or repeats == "sum":
-        _check_size(y, steps)
+        check_size(y, steps)
     series = Series(y, steps, rows.columns)
     if exclude is not None:
         series = leave_out(series, period_indices(exclude, steps))
@@ -202,7 +202,7 @@ def _step_name(steps: Steps, index: int) -> str:
     return steps.clock.labels(index, 1)[0] if steps.clock else f"step {index}"
 
 
-def _check_size(y: Floats, steps: Steps) -> None:
+def check_size(y: Floats, steps: Steps) -> None:
     for at in np.argwhere(y > MAX_COUNT)[:1]:
         raise InputError(
             f"the count at {_step_name(steps, int(at[0]))} comes to {y[tuple(at)]:,.0f}; "

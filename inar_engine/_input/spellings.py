@@ -92,7 +92,7 @@ def read_day(text: str, order: Order) -> int | None:
 
 def lacks_years(texts: Iterable[str]) -> bool:
     """Whether dates such as Mar-15 are days of a month, and not months of a year."""
-    months = []
+    months: list[str] = []
     for text in texts:
         if not (found := _MONTH_AND_NUMBER.fullmatch(text)) or int(found[2]) > 31:
             return False

@@ -1,0 +1,206 @@
+"""Finding the table among a file's rows: its header, its body and what surrounds them."""
+
+import re
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import chain, islice, pairwise
+from typing import Any, TypeAlias
+
+from inar_engine import InputError
+from service.files.cells import KNOWN_NAMES, Kind, column_kind, key, kind_of
+from service.files.limits import Limits
+
+Row: TypeAlias = tuple[int, list[Any]]
+"""A row's number in the file, and its cells. An empty cell is an empty string."""
+
+_HEAD = 120
+_SAMPLED_CELLS = 100_000
+_MOST_COLUMNS = 20_000
+_CHUNK_CELLS = 20_000
+_MOST_FOOTERS = 20
+_TOTAL = re.compile(
+    r"(grand |sub)?(totals?|totale?|totaal|sum|summe|gesamt|average|mean|合計|合计|итого)\b"
+    r"|\(\d+ rows?\)",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    names: list[str]
+    """Empty for a column without a heading."""
+    columns: list[list[Any]]
+    lines: Sequence[int]
+    """Where each row is in the file."""
+    unit: str = "line"
+    delimiter: str | None = None
+    """What separated the cells, which hints at how numbers are written."""
+    name: str | None = None
+    labels: dict[str, str] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
+    """Options that the file itself states."""
+
+    def title(self, column: int) -> str:
+        name = self.names[column]
+        return repr(name[:60]) if name else str(column + 1)
+
+    def cell(self, row: int, column: int) -> str:
+        across = "row" if self.unit == "column" else "column"
+        alone = self.names == [""]
+        return f"{self.unit} {self.lines[row]}" + (
+            "" if alone else f", {across} {self.title(column)}"
+        )
+
+
+def no_rows() -> InputError:
+    return InputError("the file has no rows of data", code="empty_file")
+
+
+def find_table(
+    rows: Iterator[Row], limits: Limits, notes: list[str], unit: str, delimiter: str | None = None
+) -> Table:
+    """``rows`` holds no blank row. Without a ``delimiter``, a row may be longer than the header."""
+    head = list(islice(rows, _HEAD))
+    if not head:
+        raise no_rows()
+    width = max(len(cells) for _, cells in head)
+    if len(head) == 1 and width > 2 and all(kind_of(c) in ("number", "empty") for c in head[0][1]):
+        return Table([""], [head[0][1]], range(1, width + 1), "value", delimiter)
+    if width > max(_MOST_COLUMNS, 2 * limits.series):
+        raise InputError(f"the file has {width:,} columns; split it", code="too_many_series")
+    later = head[len(head) // 2 :][-max(_SAMPLED_CELLS // width, 3) :]
+    kinds = [column_kind(cells[c] for _, cells in later if c < len(cells)) for c in range(width)]
+    header, first = _find_header(head, kinds)
+    for line, _ in head[(first if header is None else header + 1) : first]:
+        notes.append(f"{unit} {line} was skipped as units")
+    names = [] if header is None else [_heading(cell) for cell in head[header][1]]
+    if delimiter and names and _has_row_numbers(head[first:], len(names)):
+        names.insert(0, "")
+    if not delimiter or not names:
+        widths = [len(cells) for _, cells in head[first:]] or [0]
+        usual = max(set(widths), key=widths.count) if delimiter else width
+        names += [""] * (usual - len(names))
+    columns, lines = _gather(chain(head[first:], rows), len(names), limits, bool(delimiter))
+    table = Table(names, columns, lines, unit, delimiter)
+    for _ in range(_MOST_FOOTERS):
+        if not lines or not _is_footer([column[-1] for column in columns], kinds):
+            break
+        notes.append(f"{unit} {lines.pop()} was skipped as a total or a footnote")
+        for column in columns:
+            column.pop()
+    if not lines:
+        raise no_rows()
+    return table
+
+
+def _heading(cell: Any) -> str:
+    return " ".join(str(cell).split())
+
+
+def _find_header(head: list[Row], kinds: list[Kind]) -> tuple[int | None, int]:
+    """The positions of the header, if there is one, and of the first row of data."""
+    firm = next((at for at, row in enumerate(head) if _is_data(row[1], kinds)), None)
+    if firm is None:
+        return 0, 1
+    above = [at for at in range(firm) if not _may_be_data(head[at][1], kinds)]
+    if not above:
+        return None, 0
+
+    def merit(at: int) -> tuple[bool, int, int]:
+        cells = head[at][1]
+        named = sum(1 for cell in cells if key(cell))
+        known = any(key(cell) in KNOWN_NAMES for cell in cells) and not str(cells[0]).endswith(":")
+        return known and 2 * named >= sum(kind != "empty" for kind in kinds), named, at
+
+    header = max(above, key=merit)
+    first = header + 1
+    while first < firm and _is_units(head[first][1], kinds):
+        first += 1
+    return header, first
+
+
+def _is_data(cells: list[Any], kinds: list[Kind]) -> bool:
+    """Whether a row is plainly like the rows further down."""
+    found = [kind_of(cell) for cell in cells] + ["empty"] * (len(kinds) - len(cells))
+    typed = [
+        (own, kind) for own, kind in zip(found, kinds, strict=True) if kind in ("number", "time")
+    ]
+    if any(own != kind and (own, kind) != ("empty", "number") for own, kind in typed):
+        return False
+    wanted = "number" if "number" in kinds else "time"
+    return (wanted, wanted) in typed and not _is_heading(cells)
+
+
+def _is_heading(cells: list[Any]) -> bool:
+    """Whether a row of numbers is a header, such as ``region, 2019, 2020, 2021``."""
+    years = [int(text) for cell in cells if re.fullmatch(r"(19|20)\d\d", text := str(cell).strip())]
+    return len(years) >= 3 and {b - a for a, b in pairwise(years)} in ({1}, {-1})
+
+
+def _may_be_data(cells: list[Any], kinds: list[Kind]) -> bool:
+    """Whether a row is data with a bad cell, which must be reported and not skipped."""
+    if _is_heading(cells) or any(key(cell) in KNOWN_NAMES for cell in cells):
+        return False
+    if len(kinds) == 1:
+        return kind_of(cells[0]) == "empty"
+    if "time" in kinds and (at := kinds.index("time")) < len(cells):
+        return str(cells[at]).strip()[:1].isdigit() and len(cells) > 1
+    return any(kind_of(cell) == "number" == kind for cell, kind in zip(cells, kinds, strict=False))
+
+
+def _is_units(cells: list[Any], kinds: list[Kind]) -> bool:
+    if "time" in kinds:
+        return not any(kind_of(c) == "number" or str(c).strip()[:1].isdigit() for c in cells)
+    texts = [text for cell in cells if (text := str(cell).strip())]
+    return bool(texts) and all(re.fullmatch(r"\(\D*\)|\[\D*\]|\W+", text) for text in texts)
+
+
+def _has_row_numbers(body: list[Row], headings: int) -> bool:
+    """R writes no heading above its column of row numbers."""
+    return len(body) > 2 and all(
+        len(cells) == headings + 1 and cells[0] == str(number)
+        for number, (_, cells) in enumerate(body, 1)
+    )
+
+
+def _is_footer(cells: list[Any], kinds: list[Kind]) -> bool:
+    timed = "time" in kinds[: len(cells)]
+    if timed and kind_of(cells[kinds.index("time")]) == "time":
+        return False
+    texts = [text for cell in cells if (text := str(cell).strip())]
+    if any(_TOTAL.match(text) for text in texts):
+        return True
+    worded = bool(texts) and re.match(r"[^\W\d]|[*©]", texts[0]) is not None
+    return timed and worded and len(cells) > 1 and all(kind_of(t) == "text" for t in texts)
+
+
+def _gather(
+    rows: Iterable[Row], width: int, limits: Limits, strict: bool
+) -> "tuple[list[list[Any]], array[int]]":
+    """Turn rows into columns, a chunk at a time, so that only the columns stay in memory."""
+    columns: list[list[Any]] = [[] for _ in range(width)]
+    lines, rows = array("q"), iter(rows)
+    while chunk := list(islice(rows, _CHUNK_CELLS // width + 20)):
+        limits.check_cells((len(lines) + len(chunk)) * width)
+        numbers, body = zip(*chunk, strict=True)
+        if set(map(len, body)) != {width}:
+            body = tuple(_fit_row(row, width, strict) for row in chunk)
+        lines.extend(numbers)
+        for column, cells in zip(columns, zip(*body, strict=True), strict=True):
+            shared: dict[str, str] = {}
+            column.extend(map(shared.setdefault, cells, cells) if strict else cells)
+    return columns, lines
+
+
+def _fit_row(row: Row, width: int, strict: bool) -> list[Any]:
+    line, cells = row
+    if strict and "".join(cells[width:]).strip():
+        if not re.match(r"[^\W\d]", cells[0]) or any(kind_of(c) == "number" for c in cells):
+            raise InputError(
+                f"line {line} has {len(cells)} cells where the table has {width}; put quotes "
+                'round values that hold the delimiter, such as "1,234", or set delimiter',
+                code="ragged_row",
+            )
+        cells = [" ".join(cells)]
+    return cells[:width] + [""] * (width - len(cells))
