@@ -4,6 +4,7 @@ Each takes a spec, parameters and a tiny series, and returns the probability of 
 those that the model conditions on.
 """
 
+import functools
 import itertools
 import math
 
@@ -45,15 +46,122 @@ def mtd(spec, params, y):
     )
 
 
-def _poisson(params):
-    return stats.poisson(params["lambda"])
+def _innovation(spec, params):
+    """The innovation's probabilities of 0 to 199."""
+    k = np.arange(200)
+    if "rates" in params:
+        return stats.poisson.pmf(k[:, None], params["rates"]) @ params["weights"]
+    if "size" in params:
+        return stats.nbinom.pmf(k, params["size"], 1 / (1 + params["mean"] / params["size"]))
+    if "pmf" in params:
+        return np.append(params["pmf"], 0 * k)[k]
+    if "p" in params:
+        return stats.geom.pmf(k + 1, params["p"])
+    return stats.poisson.pmf(k, params["lambda"])
 
 
 def inar(spec, params, y):
-    alpha, arrivals, chance = params["alpha"], _poisson(params), 1.0
+    alpha, arrivals, chance = params["alpha"], _innovation(spec, params), 1.0
     for t in range(len(alpha), len(y)):
-        law = arrivals.pmf(range(y[t] + 1))
+        law = arrivals[: y[t] + 1]
         for lag, survival in enumerate(alpha, 1):
             law = np.convolve(law, stats.binom.pmf(range(y[t] + 1), y[t - lag], survival))
         chance *= law[y[t]]
     return chance
+
+
+def _binomial(k, n, p):
+    return math.comb(n, k) * p**k * (1 - p) ** (n - k) if 0 <= k <= n else 0.0
+
+
+def _thinned_sum(total, *terms):
+    """The chance that independent binomials, given as (n, p), add up to ``total``."""
+    (n, p), *rest = terms
+    if not rest:
+        return _binomial(total, n, p)
+    return sum(_binomial(k, n, p) * _thinned_sum(total - k, *rest) for k in range(total + 1))
+
+
+def darma(spec, params, y):
+    alpha, beta, draws = params["alpha"], params["beta"], _innovation(spec, params)
+    if not beta:
+        return math.prod(
+            (1 - sum(alpha)) * draws[y[t]]
+            + sum(a * (y[t] == y[t - lag]) for lag, a in enumerate(alpha, 1))
+            for t in range(len(alpha), len(y))
+        )
+    # Draw 0 is the chain's first value, and draw t + q is Y_t. Sum over which draw each X_t shows.
+    q, total = len(beta), 0.0
+    for stays in itertools.product((True, False), repeat=len(y) - 1):
+        chain = list(
+            itertools.accumulate(range(len(y)), lambda a, t, s=stays: a if s[t - 1] else t)
+        )
+        weight = math.prod(alpha[0] if stay else 1 - alpha[0] for stay in stays)
+        for lags in itertools.product(range(q + 1), repeat=len(y)):
+            shown = {(chain[t] if s == q else t + q - s, y[t]) for t, s in enumerate(lags)}
+            if len(dict(shown)) == len(shown):
+                choices = math.prod([*beta, 1 - sum(beta)][s] for s in lags)
+                total += weight * choices * math.prod(draws[value] for _, value in shown)
+    return total
+
+
+def inma(spec, params, y):
+    beta, draws, q = params["beta"], _innovation(spec, params), len(params["beta"])
+
+    @functools.cache
+    def rest(t, recent):
+        if t == len(y):
+            return 1.0
+        return sum(
+            draws[e]
+            * _thinned_sum(y[t] - e, *zip(recent, beta, strict=True))
+            * rest(t + 1, (e, *recent[:-1]))
+            for e in range(y[t] + 1)
+        )
+
+    starts = itertools.product(range(25), repeat=q)
+    return sum(math.prod(draws[e] for e in start) * rest(0, start) for start in starts)
+
+
+def inarma(spec, params, y):
+    (alpha,), beta, draws = params["alpha"], params["beta"], _innovation(spec, params)
+    stocks = stats.poisson.pmf(range(y[0] + 1), params["lambda"] / (1 - alpha))
+
+    @functools.cache
+    def rest(t, stock, recent):
+        if t == len(y) or stock > y[t]:
+            return float(t == len(y))
+        return sum(
+            draws[e]
+            * _thinned_sum(y[t] - stock, *zip((e, *recent), beta, strict=True))
+            * sum(
+                _binomial(k, stock, alpha) * rest(t + 1, k + (e, *recent)[-1], (e, *recent)[:-1])
+                for k in range(stock + 1)
+            )
+            for e in range(18)
+        )
+
+    return sum(
+        chance * math.prod(draws[e] for e in recent) * rest(0, stock, recent)
+        for stock, chance in enumerate(stocks)
+        for recent in itertools.product(range(18), repeat=len(beta) - 1)
+    )
+
+
+def inbl(spec, params, y):
+    """INBL(1, 0, 1, 1), whose count one step before the series is an innovation alone."""
+    (alpha,), ((gamma,),), draws = params["alpha"], params["gamma"], _innovation(spec, params)
+
+    @functools.cache
+    def rest(t, stop, x, last):
+        if t == stop:
+            return 1.0
+        return sum(
+            draws[e]
+            * _thinned_sum(y[t] - e, (x, alpha), (x * last, gamma))
+            * rest(t + 1, stop, y[t], e)
+            for e in range(y[t] + 1)
+        )
+
+    whole, first = (sum(draws[e] * rest(0, n, e, e) for e in range(30)) for n in (len(y), 1))
+    return whole / first

@@ -156,7 +156,8 @@ def test_a_fit_ends_in_the_state_that_filtering_gives(row):
 def test_a_gap_is_summed_over(row):
     model, later = after(row, row.counts[:20]), row.counts[21:22]
     skipped = model.update(row.as_input([np.nan]))
-    assert tables(skipped, 2) == pytest.approx(tables(model)[1:], abs=1e-9)
+    noise = 1e-9 if model.forecast(3).method == "exact" else DISTANCE
+    assert tables(skipped, 2) == pytest.approx(tables(model)[1:], abs=noise)
     if not model._columns:
         law, mixed = model.forecast(1)[0], 0
         for value in np.flatnonzero(law.pmf(GRID) > 1e-9):

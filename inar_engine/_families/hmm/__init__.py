@@ -16,10 +16,10 @@ from inar_engine._families.shared.parameters import (
     Mean,
     Probability,
     agree,
-    impossible,
     probability_rows,
     read_params,
 )
+from inar_engine._parts.params import refuse
 
 
 class _Params(Record):
@@ -31,9 +31,9 @@ class _Params(Record):
 def _build(spec: HmmSpec, params: Mapping[str, Any]) -> Process:
     given = read_params(_Params, params)
     m = len(given.means)
-    agree("states", spec.states, "means", m)
+    agree(spec, "states", "means", m)
     if spec.innovation == "binomial" and (spec.trials or 0) < max(*given.means, 1):
-        raise impossible("a binomial HMM needs model.trials, at least as large as every mean")
+        raise refuse("a binomial HMM needs model.trials, at least as large as every mean")
     transition = probability_rows("transition", given.transition, (m, m))
     if given.initial is None:
         return HiddenMarkov(spec, np.array(given.means), transition, long_run(transition))
@@ -48,5 +48,5 @@ FAMILY = Family(
     fit=fit,
     build=_build,
     check=check,
-    warm_up=({"starts": 1}, {"innovation": "binomial", "starts": 1}),
+    warm_up=({"starts": 1},),
 )

@@ -6,48 +6,33 @@ from dataclasses import dataclass
 import numpy as np
 
 from inar_engine._core.arrays import Floats, Ints
-from inar_engine._laws.binomial import Binomial
 from inar_engine._laws.distribution import Distribution
-from inar_engine._laws.mixture import Mixture
-from inar_engine._laws.negative_binomial import NegativeBinomialMixture
+from inar_engine._parts.katz import draw_katz
+from inar_engine._parts.katz_laws import PoissonMixture
 
 
 @dataclass(frozen=True)
-class PoissonEmission:
-    trials: float = math.inf
+class Emission:
+    """Binomial on ``trials``, or Poisson without them."""
+
+    trials: int | None
+
+    @property
+    def dispersion(self) -> float:
+        return 0.0 if self.trials is None else -1 / self.trials
 
     def law(self, weights: Floats, means: Floats) -> Distribution:
-        return NegativeBinomialMixture(weights, means)
+        return PoissonMixture.of(weights, means, self.dispersion)
 
     def draw(self, means: Floats, rng: np.random.Generator) -> Ints:
-        return rng.poisson(means)
+        return draw_katz(rng, means, self.dispersion, means.shape)
 
     def log_peak(self, k: Floats) -> Floats:
         """log P(Y = k) when the mean is k."""
-        return -_log_factorial_excess(k)
-
-
-@dataclass(frozen=True)
-class BinomialEmission:
-    trials: float
-
-    def law(self, weights: Floats, means: Floats) -> Distribution:
-        return Mixture(weights, [Binomial(self.trials, mean / self.trials) for mean in means])
-
-    def draw(self, means: Floats, rng: np.random.Generator) -> Ints:
-        return rng.binomial(int(self.trials), means / self.trials)
-
-    def log_peak(self, k: Floats) -> Floats:
-        """log P(Y = k) when the mean is k."""
-        whole = _log_factorial_excess(np.array([self.trials]))
+        if self.trials is None:
+            return -_log_factorial_excess(k)
+        whole = _log_factorial_excess(np.array([float(self.trials)]))
         return np.asarray(whole - _log_factorial_excess(k) - _log_factorial_excess(self.trials - k))
-
-
-Emission = PoissonEmission | BinomialEmission
-
-
-def emission_for(trials: int | None) -> Emission:
-    return PoissonEmission() if trials is None else BinomialEmission(float(trials))
 
 
 def _log_factorial_excess(k: Floats) -> Floats:

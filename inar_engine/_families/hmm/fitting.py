@@ -11,7 +11,7 @@ from inar_engine._core.process import Process
 from inar_engine._core.record import plain
 from inar_engine._core.report import FitReport, Notice
 from inar_engine._core.series import Series
-from inar_engine._families.hmm.emissions import emission_for
+from inar_engine._families.hmm.emissions import Emission
 from inar_engine._families.hmm.process import HiddenMarkov, HmmSpec
 from inar_engine._families.hmm.recursions import encode, smooth
 from inar_engine._families.shared.chains import long_run
@@ -70,8 +70,8 @@ class _Likelihood:
         self.spec, self.m = spec, states
         self.values, self.codes = encode(y)
         self.seen = y[self.codes >= 0]
-        emission = emission_for(spec.trials)
-        self.trials = emission.trials
+        emission = Emission(spec.trials)
+        self.trials = float(spec.trials or np.inf)
         self.constant = float(emission.log_peak(self.values)[self.codes[self.codes >= 0]].sum())
         self.posterior = np.empty((len(y), states))
 

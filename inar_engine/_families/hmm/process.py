@@ -16,7 +16,7 @@ from inar_engine._core.process import OneStep, Prediction, Process, Spec, State
 from inar_engine._core.record import plain
 from inar_engine._core.report import Criterion
 from inar_engine._core.series import MAX_COUNT, Steps
-from inar_engine._families.hmm.emissions import emission_for
+from inar_engine._families.hmm.emissions import Emission
 from inar_engine._families.hmm.recursions import encode, predict_states, smooth, viterbi
 from inar_engine._families.shared.chains import cumulative, draw_from, long_run, walk
 from inar_engine._laws.distribution import Distribution
@@ -55,7 +55,7 @@ class HiddenMarkov(Process):
     def __init__(self, spec: HmmSpec, means: Floats, transition: Floats, initial: Floats) -> None:
         self.spec = spec.model_copy(update={"states": len(means)})
         self.means, self.transition, self.initial = means, transition, initial
-        self._emission = emission_for(spec.trials)
+        self._emission = Emission(spec.trials)
 
     @property
     def params(self) -> Mapping[str, Any]:

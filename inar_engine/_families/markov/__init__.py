@@ -23,12 +23,12 @@ from inar_engine._families.shared.categories import (
 from inar_engine._families.shared.parameters import (
     Count,
     Probability,
-    impossible,
     probability_rows,
     read_params,
 )
 from inar_engine._families.shared.selection import best_of, with_candidates
 from inar_engine._families.shared.windows import count_windows, require_windows
+from inar_engine._parts.params import refuse
 
 _MAX_CONTEXTS = 1024
 _MAX_CELLS = MAX_CATEGORIES**2
@@ -120,9 +120,9 @@ def _build(spec: MarkovSpec, params: Mapping[str, Any]) -> Process:
     values = read_categories(given.values)
     size = len(values)
     implied = next((p for p in range(MAX_ORDER + 1) if size**p == len(given.transition)), 1)
-    order = implied if spec.order == "auto" else spec.order
+    order = spec.order if "order" in spec.model_fields_set and spec.order != "auto" else implied
     if not _fits_table(size, order):
-        raise impossible(f"a chain of order {order} on {size} values is too large; use mtd")
+        raise refuse(f"a chain of order {order} on {size} values is too large; use mtd")
     transition = probability_rows("transition", given.transition, (size**order, size))
     return MarkovChain(spec, order, values, transition)
 

@@ -37,7 +37,7 @@ def _build(spec: MtdSpec, params: Mapping[str, Any]) -> Process:
     per_lag = spec.matrices == "per_lag"
     given = read_params(_PerLag, params) if per_lag else read_params(_Shared, params)
     order, size = len(given.weights), len(given.values)
-    agree("order", spec.order, "weights", order)
+    agree(spec, "order", "weights", order)
     shape = (order, size, size) if per_lag else (size, size)
     return MixtureTransition(
         spec,

@@ -10,9 +10,9 @@ from inar_engine._core.errors import InputError
 from inar_engine._core.process import OneStep, Prediction, Process, State
 from inar_engine._core.report import Notice
 from inar_engine._core.series import Series, Steps
-from inar_engine._families.shared.parameters import impossible
 from inar_engine._laws.atoms import Atoms
 from inar_engine._laws.distribution import Distribution
+from inar_engine._parts.params import refuse
 
 MAX_CATEGORIES = 128
 _BLOCK = 8192
@@ -36,7 +36,7 @@ def count_categories(series: Series, family: str) -> int:
 def read_categories(values: list[int]) -> Floats:
     array = np.array(values, dtype=np.float64)
     for index in np.flatnonzero(np.diff(array) <= 0)[:1]:
-        raise impossible(f"params.values[{index + 1}] is {values[index + 1]}; values must increase")
+        raise refuse(f"params.values[{index + 1}] is {values[index + 1]}; values must increase")
     return array
 
 

@@ -8,9 +8,10 @@ import numpy as np
 from pydantic import Field, TypeAdapter
 
 from inar_engine._core.arrays import Floats
-from inar_engine._core.errors import InputError
+from inar_engine._core.process import Spec
 from inar_engine._core.record import Record, parse, plain
 from inar_engine._core.series import MAX_COUNT
+from inar_engine._parts.params import refuse
 
 Probability: TypeAlias = Annotated[float, Field(ge=0, le=1)]
 Mean: TypeAlias = Annotated[float, Field(ge=0, le=MAX_COUNT)]
@@ -28,10 +29,6 @@ def read_params(shape: type[RecordT], params: Mapping[str, Any]) -> RecordT:
     return found
 
 
-def impossible(message: str) -> InputError:
-    return InputError(message, code="invalid_params")
-
-
 def shaped(name: str, values: list[Any], shape: tuple[int, ...]) -> Floats:
     """Nested lists as an array of the given shape."""
     try:
@@ -39,7 +36,7 @@ def shaped(name: str, values: list[Any], shape: tuple[int, ...]) -> Floats:
     except ValueError:
         array = np.empty(0)
     if array.shape != shape:
-        raise impossible(f"params.{name} must hold {' by '.join(map(str, shape))} numbers")
+        raise refuse(f"params.{name} must hold {' by '.join(map(str, shape))} numbers")
     return array
 
 
@@ -47,16 +44,15 @@ def probability_rows(name: str, values: list[Any], shape: tuple[int, ...]) -> Fl
     """An array whose last axis sums to 1. Rounding in hand-typed values is forgiven."""
     array = shaped(name, values, shape)
     sums = array.sum(axis=-1, keepdims=True)
-    for place in np.argwhere(np.abs(sums - 1) > 1e-6)[:1]:
+    for place in np.argwhere(np.abs(sums - 1) > 2e-3)[:1]:
         position = "".join(f"[{index}]" for index in place[:-1])
-        raise impossible(
-            f"params.{name}{position} sums to {sums[tuple(place)]:.6g}; it must sum to 1"
-        )
+        raise refuse(f"params.{name}{position} sums to {sums[tuple(place)]:.6g}; it must sum to 1")
     # Fitted rows are left alone, so that a stored model is rebuilt bit for bit.
     return np.where(np.abs(sums - 1) > 1e-12, array / sums, array)
 
 
-def agree(field: str, given: int | str, name: str, found: int) -> None:
-    """Refuse a spec whose size differs from that of the parameters."""
-    if given not in ("auto", found):
-        raise impossible(f"model.{field} is {given}, but params.{name} is sized for {found}")
+def agree(spec: Spec, field: str, name: str, found: object) -> None:
+    """Refuse a size in the spec that differs from the parameters'. One left out follows them."""
+    given = getattr(spec, field)
+    if field in spec.model_fields_set and given not in ("auto", found):
+        raise refuse(f"model.{field} is {given}, but params.{name} is sized for {found}")

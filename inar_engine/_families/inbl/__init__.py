@@ -1,0 +1,105 @@
+"""Integer-valued bilinear processes."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from inar_engine._core.arrays import Floats
+from inar_engine._core.errors import InputError
+from inar_engine._core.family import Family, Fit
+from inar_engine._core.process import Process
+from inar_engine._core.record import show
+from inar_engine._core.report import Notice
+from inar_engine._core.series import Series
+from inar_engine._families.inbl.process import MAX_LAGS, Coefficients, Inbl, InblSpec
+from inar_engine._families.shared.counting import COUNTING
+from inar_engine._families.shared.estimation import logistic, logit, reusable, typical_law
+from inar_engine._families.shared.hidden_fitting import check_hidden, fit_hidden, read_innovation
+from inar_engine._families.shared.parameters import agree
+from inar_engine._parts.innovation import Innovation
+from inar_engine._parts.params import read_numbers, refuse, require_keys
+
+_LENGTHS = range(MAX_LAGS + 1)
+
+
+def _even(spec: InblSpec, alpha: float, beta: float, gamma: float) -> Coefficients:
+    """Coefficients with these sums, shared evenly."""
+    shapes = np.ones(spec.order), np.ones(spec.ma_order), np.tri(*spec.bilinear_order)
+    sums = zip((alpha, beta, gamma), shapes, strict=True)
+    return Coefficients(*(total * shape / max(shape.sum(), 1) for total, shape in sums))
+
+
+def _check(series: Series, spec: InblSpec) -> None:
+    layout = _even(spec, 0.5, 0.5, 0.1).layout(COUNTING[spec.thinning], 1.0)
+    if not len(layout.terms) or min(spec.bilinear_order) == 0 < max(spec.bilinear_order):
+        raise InputError(
+            "an inbl model needs a lag, and bilinear_order is either [0, 0] or positive twice",
+            code="invalid_spec",
+        )
+    check_hidden(series, spec, layout)
+
+
+def _fit(series: Series, spec: InblSpec, warm: Process | None) -> Fit:
+    def make(at: Floats, law: Innovation) -> Inbl:
+        return Inbl(spec, Coefficients.from_flat(spec, logistic(at)), law)
+
+    starts = []
+    for alpha, product in ((0.1, 0.05), (0.3, 0.1), (0.2, 0.4), (0.7, 0.05)):
+        law = typical_law(series, spec, 1 - alpha - product)
+        starts.append((logit(_even(spec, alpha, 0.2, product / (law.mean + 1)).flat), law))
+    sizes = ("order", "ma_order", "bilinear_order")
+    alike = isinstance(warm, Inbl) and all(getattr(warm.spec, n) == getattr(spec, n) for n in sizes)
+    if isinstance(warm, Inbl) and alike and reusable(warm.law, law):
+        starts.append((logit(warm.coefficients.flat).clip(-8, 5), warm.law))
+    given = max(spec.order, spec.ma_order, *spec.bilinear_order)
+    found = fit_hidden(series, make, (-16, 14), starts, given)
+    condition = found.process.properties()["stationarity_condition"]
+    if condition["holds"]:
+        return found
+    message = f"Σα + μΣγ is {condition['value']:.3f}, so the fitted model may be explosive"
+    warnings = (*found.report.warnings, Notice("not_stationary", message))
+    return replace(found, report=replace(found.report, warnings=warnings))
+
+
+def _read_gamma(rows: object, largest: float) -> Floats:
+    rows = rows.tolist() if isinstance(rows, np.ndarray) else rows
+    if not isinstance(rows, list | tuple) or len(rows) not in _LENGTHS:
+        raise refuse(f"params.gamma is {show(rows)}; it must be a list of up to {MAX_LAGS} rows")
+    read: list[Floats] = []
+    for k, row in enumerate(rows):
+        lengths = range(len(read[0]), len(read[0]) + 1) if read else _LENGTHS[1:]
+        read.append(read_numbers({f"gamma[{k}]": row}, f"gamma[{k}]", 0, largest, lengths))
+    gamma = np.array(read) if read else np.zeros((0, 0))
+    for k, j in np.argwhere(np.triu(gamma, 1))[:1]:
+        raise refuse(
+            f"params.gamma[{k}][{j}] is {gamma[k, j]}; a superdiagonal model has 0 wherever the "
+            "innovation's lag exceeds the count's"
+        )
+    return gamma
+
+
+def _build(spec: InblSpec, params: Mapping[str, Any]) -> Process:
+    params = {"beta": [], **params}
+    require_keys(params, ("alpha", "beta", "gamma", *spec.law.keys))
+    largest = COUNTING[spec.thinning].largest_mean
+    alpha, beta = (read_numbers(params, key, 0, largest, _LENGTHS) for key in ("alpha", "beta"))
+    coefficients = Coefficients(alpha, beta, _read_gamma(params["gamma"], largest))
+    if not len(coefficients.flat):
+        raise refuse("params.alpha, params.beta and params.gamma are all empty")
+    agree(spec, "order", "alpha", len(alpha))
+    agree(spec, "ma_order", "beta", len(beta))
+    agree(spec, "bilinear_order", "gamma", coefficients.gamma.shape)
+    return Inbl(spec, coefficients, read_innovation(spec, params))
+
+
+FAMILY = Family(
+    name="inbl",
+    summary="Integer bilinear: arrivals multiply with the count, which gives sudden bursts",
+    spec=InblSpec,
+    fit=_fit,
+    build=_build,
+    check=_check,
+    warm_up=({},),
+)

@@ -1,0 +1,69 @@
+"""Processes whose count is a sum of independent thinnings of innovations: INMA and INARMA."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from inar_engine._core.arrays import Floats
+from inar_engine._core.process import Prediction, State
+from inar_engine._core.series import Steps
+from inar_engine._families.shared.hidden_innovations import (
+    HiddenInnovations,
+    invert_or_refuse,
+    mix_pgfs,
+)
+from inar_engine._laws.distribution import Distribution
+from inar_engine._laws.spectrum import Complexes
+from inar_engine._numerics.generating import log1p
+
+_STEPS_AT_ONCE = 64
+
+
+class MovingAverage(HiddenInnovations):
+    """X_t has the law of Σ_j ψ_j ∘ ε_(t−j), so every k-step law has a generating function."""
+
+    @abstractmethod
+    def _weights(self, count: int) -> Floats:
+        """ψ_0 up to ψ_(count − 1)."""
+
+    def _ahead(self, rows: Floats, first: int, stop: int) -> list[Distribution]:
+        """The laws ``first`` up to ``stop`` steps after the step that ``rows`` look at."""
+        psi = self._weights(stop + self.layout.slots)[:, None]
+
+        def log_pgf(w: Complexes) -> Complexes:
+            fresh = self.law.log_pgf(psi[:stop] * w).cumsum(axis=0)
+            # Slot i holds the innovation i + 1 steps back. A stock weighs as the next one would.
+            units = log1p(psi[first + 1 :] * w)
+            carried = [
+                mix_pgfs(rows[:, -1], rows[:, :-1], units[k : k + self.layout.slots])
+                for k in range(stop - first)
+            ]
+            return np.asarray(fresh[first:] + carried)
+
+        return invert_or_refuse(log_pgf, stop + len(rows) * (stop - first) / 8)
+
+    def forecast(self, state: State, steps: Steps) -> Prediction:
+        gaps, rows = self._origin(state)
+        first = min(gaps, self.layout.memory)
+        stop = min(first + steps.count, self.layout.memory + 1)
+        laws = [] if gaps else [self._law(rows)]
+        for start in range(first + len(laws), stop, _STEPS_AT_ONCE):
+            laws += self._ahead(rows, start, min(start + _STEPS_AT_ONCE, stop))
+        return Prediction(laws + laws[-1:] * (steps.count - len(laws)))
+
+    def stationary(self) -> Distribution:
+        return self.forecast(self.initial_state(), Steps(0, 1)).laws[0]
+
+    def autocorrelation(self, lags: int) -> Floats | None:
+        """c(k) = σ² Σ ψ_j ψ_(j+k), plus the covariance of any unit counted at both times."""
+        size, law = self.layout.memory + 1, self.law
+        psi = self._weights(size + lags)
+        variance = law.variance * psi @ psi + law.mean * psi @ (1 - psi)
+        if variance < 1e-12:
+            return None
+        products = np.correlate(psi, psi[:size], "valid")[1:]
+        return np.asarray((law.variance * products + law.mean * self._survival(lags)) / variance)
+
+    def _survival(self, lags: int) -> Floats:
+        """Σ_j Cov(a unit is counted at age j, and at age j + k), for k from 1."""
+        return np.zeros(lags)
