@@ -39,6 +39,7 @@ _TIME = re.compile(
     rf" ?(?:([ap])\.?m\b\.?)? ?({'|'.join(_ZONE_HOURS)})?"
     r"(?: ?([+-])([01]?[0-9])(?::?([0-5][0-9]))?(?![0-9]))?(?: \([a-z ]+\)| [a-z]{3,4}$)?"
 )
+_NUMERIC_DATE = re.compile(r"([0-9]+[-./][0-9]+[-./][0-9]+) (.{,30})")
 _WEEK = re.compile(r"([0-9]{4})[-/ ]?w([0-9]{1,2})(?:-([1-7]))?")
 _QUARTER = re.compile(r"([0-9]{4})[-/ ]?q([1-4])|q([1-4])[-/ ]?([0-9]{4})")
 _YEAR_MONTH = re.compile(r"([0-9]{4})m([0-9]{1,2})")
@@ -56,6 +57,16 @@ class Written(NamedTuple):
 
 def split_time(text: str) -> Written | None:
     """Take the time of day and the zone out of a timestamp. ``None`` if they are impossible."""
+    if plain := _NUMERIC_DATE.fullmatch(text):
+        # Long files repeat their times of day, so those are read once.
+        clock = _split_time(plain[2])
+        if clock is not None and not clock.date:
+            return Written(plain[1], clock.seconds, clock.offset)
+    return _split_time.__wrapped__(text)
+
+
+@lru_cache(maxsize=4096)
+def _split_time(text: str) -> Written | None:
     text = " ".join(text.lower().split())
     found = _TIME.search(text)
     if found is None:

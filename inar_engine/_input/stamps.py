@@ -22,6 +22,10 @@ _NAIVE_EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _NUMBER = re.compile(r"\s*-?[0-9]{1,20}(\.[0-9]*)?([eE]\+?[0-9]{1,2})?\s*")
 _ISO = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:$|[T ])|[0-9]{8}T")
+_WHOLE_ISO = re.compile(
+    r"(\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?)(Z|[+-]\d\d:\d\d)?"
+)
+_MANY = 32
 _ADVICE = "write times as 2024-03-31 or 2024-03-31T14:00:00Z, or as epoch seconds"
 
 
@@ -50,7 +54,7 @@ def read_stamps(ds: Any, name: Place = "ds", day_first: bool | None = None) -> S
     elif isinstance(values, np.ndarray) and values.dtype.kind in "iuf":
         stamps = _from_numbers(values.astype(np.float64))
     else:
-        stamps = _from_objects(values, name, day_first)
+        stamps = _from_uniform_iso(values) or _from_objects(values, name, day_first)
     inside = (stamps.wall >= EARLIEST) & (stamps.wall <= LATEST)
     if not inside.all():
         at = int(inside.argmin())
@@ -109,6 +113,35 @@ def _from_digits(numbers: Floats) -> Floats | None:
     if not np.all(valid & (hour < 24) & (minute < 60) & (second < 60)):
         return None
     return np.asarray(midnight + hour * 3600 + minute * 60 + second)
+
+
+def _from_uniform_iso(values: Sequence[Any]) -> Stamps | None:
+    """A shortcut for many ISO stamps of one shape. It leaves any doubt to ``_from_objects``."""
+    if len(values) < _MANY or not isinstance(values[0], str):
+        return None
+    shape = _WHOLE_ISO.fullmatch(values[0])
+    if shape is None or (shape[2] and shape.end(1) == 10):
+        return None
+    try:
+        text = ("\n".join(values) + "\n").encode("ascii")
+        characters = np.frombuffer(text, np.uint8).reshape(len(values), shape.end() + 1)
+        digits = characters - np.uint8(ord("0"))
+        is_digit = digits[0] < 10
+        if not (digits[:, is_digit] < 10).all():
+            return None
+        if not (characters[:, ~is_digit] == characters[0, ~is_digit]).all():
+            return None
+        local = np.ascontiguousarray(characters[:, : shape.end(1)]).view(f"S{shape.end(1)}")
+        # Through a list, since numpy can crash when it casts a long array that holds a bad date.
+        wall = np.array(local.ravel().tolist(), "datetime64[us]").astype(np.int64) / 1e6
+    except (TypeError, ValueError):
+        return None
+    if shape[2] in (None, "Z"):
+        return Stamps(wall, np.full(len(wall), 0.0 if shape[2] else np.nan))
+    offsets = digits[:, [-6, -5, -3, -2]] @ np.array([36_000.0, 3600.0, 600.0, 60.0])
+    return (
+        Stamps(wall, -offsets if shape[2][0] == "-" else offsets) if offsets.max() < DAY else None
+    )
 
 
 def _from_objects(values: Sequence[Any], name: Place, day_first: bool | None) -> Stamps:

@@ -1,6 +1,8 @@
 """From a table to its series."""
 
 import math
+import re
+import unicodedata
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -145,9 +147,9 @@ class TableReader:
             if several or (heading and not parts and key(heading) not in COUNT_NAMES):
                 parts.append(heading or f"column_{columns[0] + 1}")
         named = zip((table.names[c] for c in self._roles.ids), ids, strict=True)
-        labels = {name: value for name, value in named if name and key(name) != "uniqueid"}
+        labels = {_label(name): value for name, value in named if name and key(name) != "uniqueid"}
         counter = bool(self._options.counter)
-        return FileSeries("/".join(parts) or None, table.labels | labels, counter=counter)
+        return FileSeries(":".join(parts) or None, table.labels | labels, counter=counter)
 
     def _fill(self, found: FileSeries, rows: Ints, columns: list[int]) -> FileSeries:
         table, options, x_columns = self._table, self._options, self._roles.x
@@ -255,6 +257,13 @@ class TableReader:
                 stamps, freq=freq, tz=self._options.tz, max_points=self._limits.points, name=name
             )
         return replace(self._placements[same], name=name)
+
+
+def _label(heading: str) -> str:
+    """A heading as a label's name, which Prometheus keeps to ASCII letters, digits and _."""
+    plain = unicodedata.normalize("NFKD", heading).encode("ascii", "ignore").decode()
+    name = re.sub(r"\W+", "_", plain).strip("_")[:100]
+    return name if name[:1].isalpha() else f"id_{name or heading.encode().hex()[:100]}"
 
 
 def _only_rises(y: Floats) -> bool:

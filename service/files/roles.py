@@ -51,7 +51,7 @@ def upright(table: Table, options: FileOptions) -> Table:
     parts = ([as_text(table.columns[c][row]) for c in ids or others[:1]] for row in rows)
     return replace(
         table,
-        names=["time", *("/".join(filter(None, own)) for own in parts)],
+        names=["time", *(":".join(filter(None, own)) for own in parts)],
         columns=[
             [table.names[c] for c in dated],
             *([table.columns[c][r] for c in dated] for r in rows),

@@ -243,6 +243,14 @@ def test_indices_invert_the_labels(freq, tz):
     assert clock.floor(times - 1).tolist() == list(range(-41, 359))
 
 
+@pytest.mark.parametrize("suffix", ["", ".250", "Z", "+05:30", "-03:00"])
+def test_a_long_list_of_timestamps_reads_as_each_does_alone(suffix):
+    ds = [m.strftime("%Y-%m-%dT%H:%M:%S") + suffix for m in local_times(600, 999, UTC)]
+    assert parse_times(ds).tolist() == [parse_times([stamp])[0] for stamp in ds]
+    ds[550] = ds[550][:8] + "32" + ds[550][10:]
+    assert "ds[550]" in str(refusal(ds=ds))
+
+
 def test_time_options_that_cannot_work():
     assert refusal(ds=["Mar 15", "Mar 16", "Mar 17"]).code == "invalid_time"
     assert refusal(ds=["2024-01-01"]).code == "freq_required"

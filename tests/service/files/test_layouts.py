@@ -55,9 +55,9 @@ def test_several_columns_tell_series_apart_and_become_labels():
     rows = [
         f"{shop},{item},{year},{item}" for shop in "ns" for item in (7, 8) for year in (2020, 2021)
     ]
-    found = every("\n".join(["shop,item_id,year,sales", *rows]))
-    assert [item.name for item in found] == ["n/7", "n/8", "s/7", "s/8"]
-    assert (found[3].labels, values(found[3])) == ({"shop": "s", "item_id": "8"}, [8, 8])
+    found = every("\n".join(["Café name,item_id,year,sales", *rows]))
+    assert [item.name for item in found] == ["n:7", "n:8", "s:7", "s:8"]
+    assert (found[3].labels, values(found[3])) == ({"Cafe_name": "s", "item_id": "8"}, [8, 8])
 
 
 def test_absent_rows_of_a_long_table_are_zeros_to_the_end_of_the_file():
