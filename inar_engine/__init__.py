@@ -3,10 +3,13 @@
 The names in ``__all__`` are the public API. Modules with a leading underscore are private.
 """
 
+from inar_engine._alarms import AlarmPolicy, Monitor
+from inar_engine._analyses import analyze
 from inar_engine._core.errors import FitError, InarError, InputError
 from inar_engine._core.process import Spec
 from inar_engine._core.report import Notice
 from inar_engine._core.series import Series
+from inar_engine._diagnostics import diagnose
 from inar_engine._fitting import fit, from_params
 from inar_engine._forecast import Forecast
 from inar_engine._input.series import make_series
@@ -15,16 +18,22 @@ from inar_engine._model import Model
 from inar_engine._registry import parse_spec
 from inar_engine._storage import dump, load
 
+__version__ = "0.1.0"
+
 __all__ = [
+    "AlarmPolicy",
     "Distribution",
     "FitError",
     "Forecast",
     "InarError",
     "InputError",
     "Model",
+    "Monitor",
     "Notice",
     "Series",
     "Spec",
+    "analyze",
+    "diagnose",
     "dump",
     "fit",
     "from_params",

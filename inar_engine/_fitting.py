@@ -44,13 +44,13 @@ def fit(y: Any, spec: SpecLike = None, *, warm_start: Model | None = None, **opt
 def check_fit(series: Series, spec: SpecLike) -> Spec:
     """Refuse, without fitting, what cannot be fitted. Returns the spec to fit."""
     checked = parse_spec(spec)
-    able = [name for name, family in families().items() if family.takes_columns]
     if series.columns and checked == parse_spec(None):
-        checked = parse_spec({"family": able[0]})
+        checked = parse_spec({"family": _families_of_columns()[0]})
     family = families()[checked.family]
     if series.columns and not family.takes_columns:
         raise InputError(
-            f"y holds several series, which {family.name} cannot model; use {' or '.join(able)}",
+            f"y holds several series, which {family.name} cannot model; "
+            f"use {' or '.join(_families_of_columns())}",
             code="columns_differ",
         )
     if family.takes_columns and not series.columns:
@@ -60,6 +60,10 @@ def check_fit(series: Series, spec: SpecLike) -> Spec:
         )
     family.check(series, checked)
     return checked
+
+
+def _families_of_columns() -> list[str]:
+    return [name for name, family in families().items() if family.takes_columns]
 
 
 def build_process(spec: SpecLike, params: Mapping[str, Any]) -> Process:

@@ -122,13 +122,17 @@ class Model:
 
     def update(self, y: Any, *, x: Covariates | None = None) -> "Model":
         """A model with the same parameters that has also seen ``y``. ``None`` is a gap."""
+        return self._advance(*self._read(y, x))
+
+    def _read(self, y: Any, x: Covariates | None) -> tuple[Floats, Steps]:
+        """Validate the next points."""
         counts, columns = read_columns(y)
         if sorted(columns) != sorted(self._columns):
             wanted = f"the columns {list(self._columns)}" if self._columns else "a single series"
             raise InputError(f"y must hold {wanted}, as in the fit", code="columns_differ")
         if columns:
             counts = np.ascontiguousarray(counts[:, [columns.index(c) for c in self._columns]])
-        return self._advance(counts, self._steps(len(counts), x, counts))
+        return counts, self._steps(len(counts), x, counts)
 
     def _advance(self, y: Floats, steps: Steps) -> "Model":
         if not len(y):

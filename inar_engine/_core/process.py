@@ -23,6 +23,10 @@ class Spec(Record):
 
     family: str
 
+    def model_post_init(self, context: Any, /) -> None:
+        # The family picks the spec's class when it is read back, so no dump may leave it out.
+        self.__pydantic_fields_set__.add("family")
+
 
 @dataclass(frozen=True)
 class Prediction:
