@@ -1,0 +1,62 @@
+"""The names of Redis keys. ``scripts/common.lua`` builds the same names.
+
+A user's text only ever ends a key, after a fixed part that says what the key is, so no id can
+reach another kind of key.
+"""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias, get_args
+
+Queue: TypeAlias = Literal["fits", "bulk", "analyses"]
+QUEUES: tuple[Queue, ...] = get_args(Queue)
+
+
+@dataclass(frozen=True)
+class Keys:
+    prefix: str
+
+    def series(self, series_id: str) -> str:
+        """A hash that holds all of one series."""
+        return f"{self.prefix}series:{series_id}"
+
+    @property
+    def index(self) -> str:
+        """Every series id, in a sorted set with equal scores."""
+        return f"{self.prefix}index"
+
+    def job(self, job_id: str) -> str:
+        """A hash. The fields under ``work:`` are dropped when the job ends."""
+        return f"{self.prefix}job:{job_id}"
+
+    def queued(self, queue: Queue) -> str:
+        """Units of work that no worker has claimed, scored by when they were last sent."""
+        return f"{self.prefix}queued:{queue}"
+
+    @property
+    def running(self) -> str:
+        """Claimed units, scored by the end of their lease."""
+        return f"{self.prefix}running"
+
+    @property
+    def outcomes(self) -> str:
+        """Counts of finished jobs, by ``kind:status``."""
+        return f"{self.prefix}outcomes"
+
+    @property
+    def workers(self) -> str:
+        """``name|slots|queues`` of each worker, scored by the end of its lease."""
+        return f"{self.prefix}workers"
+
+    def reply(self, digest: str) -> str:
+        """The answer once given to an ``Idempotency-Key``."""
+        return f"{self.prefix}reply:{digest}"
+
+    @property
+    def finished(self) -> str:
+        """The channel that carries the id of each job as it ends."""
+        return f"{self.prefix}finished"
+
+    @property
+    def broker(self) -> str:
+        """The start of Celery's own keys."""
+        return f"{self.prefix}celery:"

@@ -1,0 +1,2 @@
+#!lua flags=allow-oom
+call('ZADD', prefix .. 'workers', now() + given.lease, given.worker)

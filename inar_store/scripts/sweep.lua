@@ -1,0 +1,37 @@
+#!lua
+-- Finds the work that Celery has lost, and returns it as {queue, unit} pairs to send again.
+local time = now()
+local lost = {}
+local function send_again(queue, unit)
+  local key = job_key(job_of(unit))
+  if not is_open(call('HGET', key, 'status')) then
+    call('ZREM', queued_key(queue), unit)
+    return
+  end
+  call('ZADD', queued_key(queue), time, unit)
+  call('HSET', key, 'work:resent', 1)
+  lost[#lost + 1] = {queue, unit}
+end
+
+for _, unit in ipairs(call('ZRANGEBYSCORE', running_key, '-inf', time, 'LIMIT', 0, 500)) do
+  call('ZREM', running_key, unit)
+  local job = call('HMGET', job_key(job_of(unit)), 'status', 'queue', 'work:tries:' .. unit)
+  if is_open(job[1]) and tonumber(job[3]) >= given.tries then
+    finish_job(job_of(unit), 'failed', 'error', given.error)
+  elseif is_open(job[1]) then
+    send_again(job[2], unit)
+  end
+end
+
+-- Celery's queues are first in, first out. So the message of a unit that has waited a whole lease
+-- is gone if the queue is empty, or if workers have reached units sent well after it.
+for _, queue in ipairs(given.queues) do
+  local reached = time
+  if call('LLEN', given.broker .. queue) > 0 then
+    reached = tonumber(call('ZSCORE', prefix .. 'reached', queue) or 0)
+  end
+  local old = call('ZRANGEBYSCORE', queued_key(queue), '-inf', reached - given.lease, 'LIMIT', 0, 2000)
+  for _, unit in ipairs(old) do send_again(queue, unit) end
+end
+call('ZREMRANGEBYSCORE', prefix .. 'workers', '-inf', time)
+return lost

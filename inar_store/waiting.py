@@ -1,0 +1,95 @@
+"""Waiting for jobs to end, woken through one subscription per process."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+
+from redis.exceptions import RedisError
+
+from inar_store.connection import Store
+from inar_store.jobs import Job, read_jobs
+
+_RECONNECT_SECONDS = 0.25
+
+
+class _Waiter:
+    def __init__(self, job_ids: Sequence[str]) -> None:
+        self.open = set(job_ids)
+        self.wake = asyncio.Event()
+
+
+class JobWaiters:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._waiters: dict[str, set[_Waiter]] = defaultdict(set)
+        self._closing = False
+
+    async def wait(self, job_ids: Sequence[str], seconds: float) -> list[Job]:
+        """The jobs, once all have ended or ``seconds`` have passed."""
+        loop = asyncio.get_running_loop()
+        deadline = loop.time() + min(seconds, self._store.settings.max_wait)
+        waiter = _Waiter(job_ids)
+        # Register before reading, so that a job cannot end unnoticed between the two.
+        for job_id in job_ids:
+            self._waiters[job_id].add(waiter)
+        try:
+            while True:
+                waiter.wake.clear()
+                waiter.open = set(job_ids)
+                jobs = await read_jobs(self._store, job_ids)
+                waiter.open -= {job.id for job in jobs if job.finished}
+                if all(job.finished for job in jobs) or loop.time() >= deadline or self._closing:
+                    return jobs
+                if waiter.open:
+                    with suppress(TimeoutError):
+                        async with asyncio.timeout_at(deadline):
+                            await waiter.wake.wait()
+        finally:
+            for job_id in set(job_ids):
+                self._waiters[job_id].discard(waiter)
+                if not self._waiters[job_id]:
+                    del self._waiters[job_id]
+
+    def close(self) -> None:
+        """Let every request that waits answer now."""
+        self._closing = True
+        self._wake_all()
+
+    async def listen(self) -> None:
+        """Run for the life of the process."""
+        while True:
+            with suppress(RedisError, OSError):
+                await self._listen_once()
+            self._wake_all()
+            await asyncio.sleep(_RECONNECT_SECONDS)
+
+    async def _listen_once(self) -> None:
+        timeout = self._store.settings.redis_timeout
+        async with self._store.redis.pubsub() as subscription:
+            await subscription.subscribe(self._store.keys.finished)
+            silent = False
+            while True:
+                message = await subscription.get_message(timeout=timeout / 2)
+                if message is None and silent:
+                    return
+                silent = message is None
+                if message is None:
+                    # A frozen server or a dead link looks like silence, so ask for a reply.
+                    await subscription.ping()
+                elif message["type"] == "subscribe":
+                    # Messages sent before this moment are gone.
+                    self._wake_all()
+                elif message["type"] == "message":
+                    self._ended(message["data"].decode())
+
+    def _ended(self, job_id: str) -> None:
+        for waiter in self._waiters.get(job_id, ()):
+            waiter.open.discard(job_id)
+            if not waiter.open:
+                waiter.wake.set()
+
+    def _wake_all(self) -> None:
+        for waiters in self._waiters.values():
+            for waiter in waiters:
+                waiter.wake.set()
