@@ -1,0 +1,1 @@
+"""Diagnostics, and the analyses that run as jobs."""

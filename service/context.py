@@ -1,0 +1,61 @@
+"""What one API process shares between its requests."""
+
+import asyncio
+import contextvars
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Annotated, TypeVar
+
+from fastapi import Depends, Request
+
+from inar_store.connection import Store
+from inar_store.errors import BusyError
+from inar_store.settings import Settings
+from inar_store.waiting import JobWaiters
+from service.forecasts.cache import AnswerCache
+
+Result = TypeVar("Result")
+Observer = Callable[[str, str, int, float], None]
+"""Told the method, route template, status and seconds of each request."""
+
+
+class Lane:
+    """Threads for computing off the event loop, with a bound on the work that may wait."""
+
+    def __init__(self, threads: int, backlog: int) -> None:
+        self._executor = ThreadPoolExecutor(threads, "inar-lane")
+        self._room = threads + backlog
+
+    async def run(self, work: Callable[[], Result]) -> Result:
+        if self._room == 0:
+            raise BusyError("this API process has too much work waiting", code="overloaded")
+        self._room -= 1
+        try:
+            run = contextvars.copy_context().run
+            return await asyncio.get_running_loop().run_in_executor(self._executor, run, work)
+        finally:
+            self._room += 1
+
+
+class Context:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.store = Store(settings)
+        self.waiters = JobWaiters(self.store)
+        self.answers = AnswerCache()
+        self.observers: list[Observer] = []
+        self.kernels_loaded = False
+        # Two lanes, so that large requests queue behind each other and not in front of small ones.
+        self.quick = Lane(threads=4, backlog=2000)
+        self.heavy = Lane(threads=2, backlog=64)
+
+    def lane(self, heavy: bool) -> Lane:
+        return self.heavy if heavy else self.quick
+
+
+async def _context(request: Request) -> Context:
+    context: Context = request.app.state.context
+    return context
+
+
+Shared = Annotated[Context, Depends(_context)]

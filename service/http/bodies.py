@@ -1,0 +1,111 @@
+"""Reading request bodies within the limits, and off the event loop when they are large."""
+
+import asyncio
+import zlib
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import orjson
+from fastapi import Request
+from pydantic import BaseModel, ValidationError
+
+from inar_engine import InputError
+from inar_engine._core.record import describe_problems
+from inar_store.settings import Settings
+from service.context import Context
+from service.http.problems import HttpError
+
+Body = TypeVar("Body", bound=BaseModel)
+Result = TypeVar("Result")
+
+_INLINE_BYTES = 2_048
+_HEAVY_BYTES = 262_144
+_SILENCE_SECONDS = 30
+_VALUES_PER_POINT = 5
+_CONTAINERS_PER_SERIES = 20
+
+
+async def read_body(request: Request, settings: Settings) -> bytes:
+    """The body, unzipped. Reading stops at the limit, whatever the headers claim."""
+    limit = settings.max_body_bytes
+    declared = request.headers.get("content-length", "")
+    if declared.isdecimal() and int(declared) > limit:
+        raise _too_large(limit)
+    encoding = request.headers.get("content-encoding", "identity").lower()
+    if encoding not in ("identity", "gzip"):
+        raise HttpError(415, "unsupported_encoding", "Content-Encoding may only be gzip")
+    body = bytearray()
+    try:
+        async with asyncio.timeout(_SILENCE_SECONDS) as silence:
+            async for chunk in request.stream():
+                if len(body) + len(chunk) > limit:
+                    raise _too_large(limit)
+                body += chunk
+                silence.reschedule(asyncio.get_running_loop().time() + _SILENCE_SECONDS)
+    except TimeoutError:
+        message = f"the body stopped arriving for {_SILENCE_SECONDS} seconds"
+        raise HttpError(408, "body_timeout", message) from None
+    return bytes(body) if encoding == "identity" else await asyncio.to_thread(_unzip, body, limit)
+
+
+async def digest(context: Context, body: bytes, work: Callable[[], Result]) -> Result:
+    """Run ``work``, whose cost follows the size of ``body``, in the lane that suits it."""
+    return await context.lane(len(body) > _HEAVY_BYTES).run(work)
+
+
+async def read_json(request: Request, context: Context, schema: type[Body]) -> Body:
+    """The body as ``schema``, whatever its Content-Type. No body is an empty object."""
+    body = await read_body(request, context.settings)
+
+    def work() -> Body:
+        return validate(schema, parse_json(body, context.settings) if body else {})
+
+    return work() if len(body) <= _INLINE_BYTES else await digest(context, body, work)
+
+
+def parse_json(body: bytes, settings: Settings) -> Any:
+    """Parsing can take forty times a body's size in memory, so its parts are counted first."""
+    most_values = _VALUES_PER_POINT * max(settings.max_points, 100_000)
+    most_containers = _CONTAINERS_PER_SERIES * max(settings.max_batch_series, 1_000)
+    if len(body) > most_containers:
+        if body.count(b",") > most_values:
+            message = f"the body holds more than {most_values:,} values (5 × INAR_MAX_POINTS)"
+            raise HttpError(413, "body_too_large", message)
+        if body.count(b"[") + body.count(b"{") > most_containers:
+            raise HttpError(
+                413,
+                "body_too_large",
+                f"the body holds more than {most_containers:,} lists and objects "
+                "(20 × INAR_MAX_BATCH_SERIES)",
+            )
+    try:
+        return orjson.loads(body.removeprefix(b"\xef\xbb\xbf"))
+    except orjson.JSONDecodeError as error:
+        hint = "; write a gap as null" if b"NaN" in body[error.pos : error.pos + 8] else ""
+        raise HttpError(400, "invalid_json", f"the body is not JSON: {error}{hint}") from None
+
+
+def validate(schema: type[Body], value: object) -> Body:
+    try:
+        return schema.model_validate(value)
+    except ValidationError as error:
+        problems = error.errors(include_url=False)
+        raise InputError(describe_problems(problems), code="invalid_request") from None
+
+
+def _unzip(body: bytearray, limit: int) -> bytes:
+    unzipper = zlib.decompressobj(zlib.MAX_WBITS | 16)
+    try:
+        plain = unzipper.decompress(body, limit + 1)
+    except zlib.error as error:
+        raise HttpError(400, "invalid_encoding", f"the body is not gzip: {error}") from None
+    if len(plain) > limit:
+        raise _too_large(limit)
+    if not unzipper.eof or unzipper.unused_data:
+        raise HttpError(400, "invalid_encoding", "the body is not one whole gzip stream")
+    return plain
+
+
+def _too_large(limit: int) -> HttpError:
+    message = f"the body is larger than {limit:,} bytes (INAR_MAX_BODY_BYTES)"
+    return HttpError(413, "body_too_large", message)

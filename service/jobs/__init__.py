@@ -1,0 +1,1 @@
+"""Reading, awaiting and cancelling jobs."""

@@ -1,0 +1,1 @@
+"""Fits, fitted models, families and simulation."""

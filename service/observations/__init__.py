@@ -1,0 +1,1 @@
+"""Reading a series' history, and appending to it."""

@@ -1,0 +1,46 @@
+"""One API process: ``python -m service.running.api FD`` serves an inherited listening socket."""
+
+import gc
+import socket
+import sys
+
+import uvicorn
+
+from inar_store.logs import configure_logging
+from inar_store.settings import Settings
+from service.app import create_app
+
+_DRAIN_SECONDS = 20
+_IDLE_SECONDS = 75
+
+
+class _Server(uvicorn.Server):
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        # A request that waits for a job answers with the job as it stands.
+        self.config.app.state.context.waiters.close()  # type: ignore[union-attr]
+        await super().shutdown(sockets)
+
+
+def serve(descriptor: int) -> None:
+    settings = Settings()
+    configure_logging(settings)
+    config = uvicorn.Config(
+        create_app(settings),
+        loop="uvloop",
+        http="httptools",
+        ws="none",
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        proxy_headers=False,
+        timeout_keep_alive=_IDLE_SECONDS,
+        timeout_graceful_shutdown=_DRAIN_SECONDS,
+    )
+    # The event loop waits this long for the GIL each time that a computing thread holds it.
+    sys.setswitchinterval(0.0005)
+    gc.freeze()
+    _Server(config).run([socket.socket(fileno=descriptor)])
+
+
+if __name__ == "__main__":
+    serve(int(sys.argv[1]))

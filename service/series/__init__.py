@@ -1,0 +1,1 @@
+"""Putting, listing, reading and deleting series."""
