@@ -110,5 +110,5 @@ class Innovation(Distribution):
         return np.exp(self.log_table(size))
 
     def errors(self, covariance: Floats) -> dict[str, Any]:
-        """Standard errors of ``params``, given the covariance of ``coordinates``."""
-        return delta_method(lambda point: self.at(point).params, self.coordinates, covariance)
+        """Standard errors of ``sorted().params``, given the covariance of ``coordinates``."""
+        return delta_method(lambda at: self.at(at).sorted().params, self.coordinates, covariance)

@@ -8,13 +8,14 @@ import numpy as np
 
 from inar_engine._core.arrays import Floats, Ints
 from inar_engine._core.kernel import kernel
+from inar_engine._laws.distribution import Distribution
 from inar_engine._laws.special import katz_log_tails, katz_logpmf, log_add
 from inar_engine._laws.spectrum import Complexes
 from inar_engine._numerics.generating import katz_log_pgf, log1p
 from inar_engine._parts.innovation import Innovation
 
 
-class KatzInnovation(Innovation):
+class KatzMixture(Distribution):
     """Components with one dispersion d, each of variance mean + d × mean².
 
     Thinning multiplies the means and changes nothing else.
@@ -36,11 +37,6 @@ class KatzInnovation(Innovation):
     @property
     def dispersion(self) -> float:
         return float(self._atoms[0, 2])
-
-    @property
-    def slots(self) -> list[int]:
-        """Where each coordinate sits among m log means, m log weights and the log dispersion."""
-        return [0]
 
     @cached_property
     def mean(self) -> float:
@@ -71,6 +67,15 @@ class KatzInnovation(Innovation):
         weights, means, _ = self._atoms.T
         chosen = means[0] if len(means) == 1 else rng.choice(means, size, p=weights)
         return draw_katz(rng, chosen, self.dispersion, size)
+
+
+class KatzInnovation(KatzMixture, Innovation):
+    """The innovation laws that the compiled sums of ``survivors.py`` serve."""
+
+    @property
+    def slots(self) -> list[int]:
+        """Where each coordinate sits among m log means, m log weights and the log dispersion."""
+        return [0]
 
     def thinned(self, survival: float) -> Self:
         """The law of survival ∘ ε."""

@@ -27,9 +27,13 @@ class Nonparametric(Table, Innovation):
     name = "nonparametric"
     keys = ("pmf",)
 
-    def __init__(self, pmf: Floats, pivot: int | None = None) -> None:
+    def __init__(self, pmf: Floats, roots: tuple[int, Floats] | None = None) -> None:
+        """``roots`` are the count that the others are relative to, and their signed coordinates."""
         super().__init__(0, pmf)
-        self._pivot = int(pmf.argmax()) if pivot is None else pivot
+        if roots is None:
+            pivot = int(pmf.argmax())
+            roots = pivot, np.sqrt(np.delete(pmf, pivot) / float(pmf[pivot]))
+        self._pivot, self._roots = roots
 
     @classmethod
     def from_params(cls, params: Mapping[str, Any]) -> Self:
@@ -47,7 +51,7 @@ class Nonparametric(Table, Innovation):
 
     @property
     def coordinates(self) -> Floats:
-        return np.sqrt(np.delete(self._p, self._pivot) / float(self._p[self._pivot]))
+        return self._roots
 
     @property
     def bounds(self) -> tuple[Floats, Floats]:
@@ -61,7 +65,7 @@ class Nonparametric(Table, Innovation):
     def at(self, coordinates: Floats) -> Self:
         pivot = self._pivot
         pmf = np.concatenate((coordinates[:pivot], [1.0], coordinates[pivot:])) ** 2 + 1e-30
-        return type(self)(pmf / pmf.sum(), pivot)
+        return type(self)(pmf / pmf.sum(), (pivot, coordinates.copy()))
 
     def sorted(self) -> Self:
         return type(self)(self._p)

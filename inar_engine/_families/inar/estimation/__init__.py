@@ -1,0 +1,1 @@
+"""Likelihoods and estimators of the INAR models."""

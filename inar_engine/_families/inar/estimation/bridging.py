@@ -1,0 +1,77 @@
+"""The INAR(1) likelihood of transitions over gaps, under binomial thinning."""
+
+import math
+
+import numpy as np
+
+from inar_engine._core.arrays import Floats
+from inar_engine._families.inar.estimation.windows import Bridges
+from inar_engine._families.inar.processes.base import matched_law
+from inar_engine._families.inar.processes.carry import merges_exactly, rows_ahead
+from inar_engine._parts.convolution import tabled_logs
+from inar_engine._parts.innovation import Innovation
+from inar_engine._parts.transition import transition_logs
+
+_LARGEST_TABLED = 2000
+_PRODUCTS = 2e7
+_DEEPEST = 150
+_UNDERFLOW = -600.0
+
+
+class Bridging:
+    """Over g steps the arrivals are Σ αʲ ∘ ε for j < g, whose table is built by convolution.
+
+    Terms too small for more than their mean and variance to matter are merged by those. So are
+    the terms, and the large counts, that would make the tables too costly.
+    """
+
+    def __init__(self, bridges: Bridges) -> None:
+        self.bridges = bridges
+        self._tabled = bridges.y <= _LARGEST_TABLED
+        self._size = int(bridges.y[self._tabled].max(initial=0)) + 1
+        self._affordable = int(min(_PRODUCTS / self._size**2, _DEEPEST))
+        index = np.flatnonzero(self._tabled)
+        groups = np.split(index, np.unique(bridges.reach[index], return_index=True)[1][1:])
+        self._groups = [group for group in groups if len(group)]
+
+    def _needed(self, alpha: float, innovation: Innovation) -> int:
+        scale = innovation.mean + innovation.variance / max(innovation.mean, 1e-100)
+        return math.ceil(math.log(1e4 * max(scale, 1.0)) / -math.log(alpha))
+
+    def exact(self, alpha: float, innovation: Innovation) -> bool:
+        depth = min(self._needed(alpha, innovation), self.bridges.reach[-1])
+        return merges_exactly(innovation) or bool(self._tabled.all() and depth <= self._affordable)
+
+    def value(self, alpha: float, innovation: Innovation) -> float:
+        bridges = self.bridges
+        rows = rows_ahead(bridges.x, bridges.reach, alpha, innovation)
+        logs = transition_logs(rows, bridges.y, innovation.atoms, False)[0]
+        if not merges_exactly(innovation):
+            self._refine(logs, alpha, innovation)
+        return float(logs @ bridges.counts)
+
+    def _refine(self, logs: Floats, alpha: float, innovation: Innovation) -> None:
+        bridges, size = self.bridges, self._size
+        deepest = min(self._needed(alpha, innovation), self._affordable)
+        table, depth = np.ones(1), 0
+        for group in self._groups:
+            reach = float(bridges.reach[group[0]])
+            while depth < min(reach, deepest):
+                table = np.convolve(table, innovation.thinned_table(alpha**depth, size))[:size]
+                depth += 1
+            arrivals = table
+            if reach > depth:
+                mean = innovation.mean * (alpha**depth - alpha**reach) / (1 - alpha)
+                squares = (alpha ** (2 * depth) - alpha ** (2 * reach)) / (1 - alpha**2)
+                rest = matched_law(mean, mean + (innovation.variance - innovation.mean) * squares)
+                arrivals = np.convolve(table, rest._pmf_range(0, size))[:size]
+            y = bridges.y[group]
+            with np.errstate(divide="ignore"):
+                exact, _ = tabled_logs(
+                    bridges.x[group, None].copy(),
+                    np.array([alpha**reach]),
+                    y,
+                    y.astype(np.int64),
+                    np.log(arrivals),
+                )
+            logs[group] = np.where(exact > _UNDERFLOW, exact, np.minimum(logs[group], _UNDERFLOW))

@@ -1,0 +1,51 @@
+"""The EM algorithm for Poisson and mixed Poisson arrivals (Karlis and Xekalaki, section IV).
+
+The expected survivors, arrivals and component shares are what the gradient is made of, so each
+M-step is read off the gradient:
+
+    α ← Σ survivors / Σ x,   λᵢ ← arrivals from component i / its points,   pᵢ ← its points / n.
+"""
+
+import numpy as np
+
+from inar_engine._core.arrays import Floats
+from inar_engine._families.inar.estimation.layout import LEAST_ALPHA, Layout
+from inar_engine._families.inar.estimation.likelihood import PairLikelihood, slots_of
+from inar_engine._numerics.maximise import CONVERGED, ITERATION_LIMIT, Maximum
+from inar_engine._parts.katz import KatzInnovation
+
+_TOLERANCE = 1e-12
+_MOST_ITERATIONS = 20_000
+_MOST_SUMS = 3e7
+
+
+def run_em(
+    likelihood: PairLikelihood, layout: Layout, at: Floats, low: Floats, high: Floats, most: int = 0
+) -> Maximum:
+    """Iterate until the likelihood changes by under 1e-12 of itself, or ``most`` times."""
+    points, means, _ = likelihood.windows.moments
+    count, slots = len(layout.template.atoms), slots_of(layout.template)
+    sums = count * len(likelihood.windows.y) * (1 + min(means[0], 400) / 20)
+    most = most or int(min(max(_MOST_SUMS / max(sums, 1), 20), _MOST_ITERATIONS))
+    at, before, taken = np.clip(at, low, high), -np.inf, 0
+    while True:
+        value, gradient, hessian = likelihood.adjacent(layout, at)
+        settled = abs(value - before) <= _TOLERANCE * max(abs(value), 1.0)
+        if settled or taken == most or value == -np.inf:
+            outcome = CONVERGED if settled else ITERATION_LIMIT
+            return Maximum(at, value, hessian, low, high, outcome, taken)
+        alpha, law = layout.unpack(at)
+        slopes = np.zeros(2 * count + 1)
+        slopes[slots] = gradient
+        on_rates, on_weights = slopes[1 : 1 + count], slopes[1 + count :]
+        on_weights[-1] = -on_weights.sum()
+        shares = np.maximum(on_weights + points * law.atoms[:, 0], 1e-12)
+        atoms = law.atoms.copy()
+        atoms[:, 0] = shares / shares.sum()
+        atoms[:, 1] = np.maximum(atoms[:, 1] + on_rates / shares, 0.0)
+        if low[0] < high[0]:
+            unexplained = slopes[0] + alpha[0] * on_rates.sum()
+            alpha = np.clip(alpha + unexplained / max(points * means[0], 1), 0, 1 - LEAST_ALPHA)
+        assert isinstance(law, KatzInnovation)
+        moved = layout.pack(alpha, type(law)(atoms))
+        at, before, taken = np.clip(moved, low, high), value, taken + 1

@@ -1,0 +1,86 @@
+"""The coordinates in which the likelihood is climbed, and an estimate in them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from inar_engine._core.arrays import Floats
+from inar_engine._numerics.maximise import Maximum
+from inar_engine._numerics.standard_errors import covariance, standard_error
+from inar_engine._parts.innovation import LOGIT_BOUND, Innovation
+
+LEAST_ALPHA = 1e-8
+
+
+class Layout:
+    """log(alpha[i] / (1 − Σ alpha)) for each lag, then the innovation's own coordinates.
+
+    The innovation's means are divided by 1 − Σ alpha, which makes them stationary means. Large
+    counts pin that mean so tightly that otherwise the likelihood is a narrow, curved ridge.
+    """
+
+    def __init__(self, order: int, template: Innovation) -> None:
+        self.order, self.template, self.scales = order, template, template.scales
+
+    def pack(self, alpha: Floats, innovation: Innovation) -> Floats:
+        shares = [max(a, LEAST_ALPHA) for a in alpha.tolist()]
+        log_rest = math.log(max(1 - sum(shares), LEAST_ALPHA))
+        logits = [math.log(share) - log_rest for share in shares]
+        return np.concatenate((logits, innovation.coordinates - log_rest * self.scales))
+
+    def unpack(self, at: Floats) -> tuple[Floats, Innovation]:
+        odds = [math.exp(logit) for logit in at[: self.order].tolist()]
+        whole = 1 + sum(odds)
+        innovation = self.template.at(at[self.order :] - math.log(whole) * self.scales)
+        return np.array([value / whole for value in odds]), innovation
+
+    def box(self, at: Floats, held: int) -> tuple[Floats, Floats]:
+        """The bounds, with the first ``held`` coordinates fixed where they are."""
+        low, high = self.template.bounds
+        low = np.concatenate(([-LOGIT_BOUND] * self.order, low))
+        high = np.concatenate(([LOGIT_BOUND] * self.order, high))
+        if held:
+            low[:held] = high[:held] = np.clip(at, low, high)[:held]
+        return low, high
+
+    def slopes(self, alpha: Floats) -> Floats:
+        """The derivatives of alpha and the innovation's own coordinates in these."""
+        order, shares = self.order, alpha.tolist()
+        slopes = np.eye(order + len(self.scales))
+        for j, share in enumerate(shares):
+            slopes[:order, j] = [share * ((i == j) - other) for i, other in enumerate(shares)]
+            slopes[order:, j] = -share * self.scales
+        return slopes
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    layout: Layout
+    found: Maximum
+    spread: Floats | None = None
+    """The covariance of the coordinates, where it is not the inverse of the information."""
+    details: Mapping[str, Any] = field(default_factory=dict)
+    exact_alpha: Floats | None = None
+    """A ratio of whole numbers, which a trip through the coordinates would round."""
+
+    @cached_property
+    def parts(self) -> tuple[Floats, Innovation]:
+        alpha, innovation = self.layout.unpack(self.found.at)
+        return alpha if self.exact_alpha is None else self.exact_alpha, innovation
+
+    @cached_property
+    def covariance(self) -> Floats:
+        return covariance(self.found) if self.spread is None else self.spread
+
+    def standard_errors(self) -> dict[str, Any]:
+        (alpha, innovation), order = self.parts, self.layout.order
+        slopes = self.layout.slopes(alpha)
+        if not all(self.covariance.diagonal().tolist()):
+            slopes[self.covariance.diagonal() == 0] = 0.0
+        spread = slopes @ self.covariance @ slopes.T
+        errors = [standard_error(variance) for variance in spread.diagonal()[:order].tolist()]
+        return {"alpha": errors, **innovation.errors(spread[order:, order:])}

@@ -1,0 +1,191 @@
+"""Fitting the INAR(1) regression, by conditional likelihood or by least squares."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from inar_engine._core.arrays import Floats
+from inar_engine._core.series import Series
+from inar_engine._families.inar.estimation.layout import Estimate, Layout
+from inar_engine._families.inar.estimation.pair_kernels import point_derivatives
+from inar_engine._families.inar.processes.carry import carry
+from inar_engine._families.inar.processes.regression import LARGEST_EFFECT, Effects, Regression
+from inar_engine._families.inar.spec import InarSpec
+from inar_engine._numerics.differences import jacobian
+from inar_engine._numerics.maximise import Maximum, maximise
+from inar_engine._numerics.standard_errors import covariance, standard_error
+from inar_engine._parts.innovation import Innovation, Shape
+from inar_engine._parts.transition import plain_rows, transition_logs
+from inar_engine._seasons.design import Design
+
+_NOTHING = np.zeros(4)
+
+
+@dataclass(frozen=True, eq=False)
+class RegressionFit:
+    process: Regression
+    found: Maximum
+    points: int
+    standard_errors: dict[str, Any]
+    exact: bool
+
+
+class Regressor:
+    """The coordinates are ``Layout``'s, then the effects on the mean, then those on alpha."""
+
+    def __init__(self, series: Series, spec: InarSpec, design: Design) -> None:
+        self._spec, self._design = spec, design
+        y, seen = np.array(series.y), series.observed
+        matrix = design.matrix(series.steps)
+        self._seen = y[seen], matrix[seen]
+        where = np.flatnonzero(seen[1:] & seen[:-1]) + 1
+        self._x, self._y, self._matrix = y[where - 1], y[where], matrix[where]
+
+        # Each run of gaps, with the points on either side of it.
+        index = np.flatnonzero(seen)
+        near = np.convolve(~seen, np.ones(3), "same") > 0
+        near[: index[0]] = near[index[-1] + 1 :] = False
+        self._gap_y, self._gap_matrix = y[near], matrix[near]
+        self._ends = np.flatnonzero(np.isnan(self._gap_y[:-1]) & ~np.isnan(self._gap_y[1:])) + 1
+
+        self._start_alpha, law, self._start_effects = self._start()
+        self._layout, self._width = Layout(1, law), design.width
+        self._head = 1 + len(law.coordinates)
+
+    def _start(self) -> tuple[Floats, Innovation, Floats]:
+        """A log-linear level by three rounds of reweighting, and the correlation about it."""
+        counts, rows = self._seen
+        rows = np.column_stack((np.ones(len(rows)), rows))
+        level, ridge = (counts + counts.mean()) / 2 + 0.01, 1e-6 * np.eye(rows.shape[1])
+        for _ in range(3):
+            weighted = rows.T * (level / level.mean())
+            target = np.log(level) + counts / level - 1
+            effects = np.linalg.solve(weighted @ rows + ridge * len(rows), weighted @ target)
+            level = np.exp(np.clip(rows @ effects, -10, 23))
+        errors = (counts - level) / np.sqrt(level)
+        alpha = min(max(errors[1:] @ errors[:-1] / (errors @ errors + 1e-100), 0.05), 0.9)
+        mean = math.exp(min(max(effects[0], -10), 21))
+        variance = mean * (1 + (errors @ errors / len(errors) - 1) * (1 + alpha)) * (1 - alpha)
+        law = self._spec.law.guess(mean * (1 - alpha), variance, Shape())
+        return np.array([alpha]), law, effects[1:]
+
+    def _unpack(self, at: Floats) -> tuple[Floats, Innovation, Effects]:
+        head, split = self._head, self._head + self._width
+        return *self._layout.unpack(at[:head]), Effects(self._design, at[head:split], at[split:])
+
+    def _drivers(self, at: Floats, matrix: Floats) -> tuple[Floats, Floats, Innovation]:
+        alpha, law, effects = self._unpack(at)
+        return *effects.apply(matrix, float(alpha[0]), law.mean), law
+
+    def _gap_logs(self, at: Floats) -> Floats:
+        alpha, scale, law = self._drivers(at, self._gap_matrix)
+        rows = carry(_NOTHING, self._gap_y, alpha, scale, law.mean, law.variance - law.mean)
+        ends = self._ends
+        return np.asarray(transition_logs(rows[ends], self._gap_y[ends], law.atoms, False)[0])
+
+    def _value(self, at: Floats) -> float:
+        alpha, scale, law = self._drivers(at, self._matrix)
+        logs = transition_logs(plain_rows(self._x, alpha, scale), self._y, law.atoms, False)[0]
+        return float(logs.sum() + (self._gap_logs(at).sum() if len(self._ends) else 0.0))
+
+    def _predictors(self, at: Floats) -> tuple[Floats, Floats]:
+        """The derivatives of each point's logit alpha and log mean in the coordinates."""
+        on_alpha, on_mean = np.zeros((2, len(self._y), len(at)))
+        head, split = self._head, self._head + self._width
+        on_alpha[:, 0], on_mean[:, 0], on_mean[:, 1] = 1.0, -1 / (1 + math.exp(-at[0])), 1.0
+        on_mean[:, head:split] = self._matrix
+        if split < len(at):
+            on_alpha[:, split:] = self._matrix
+        return on_alpha, on_mean
+
+    def _derivatives(self, at: Floats) -> tuple[float, Floats, Floats]:
+        alpha, scale, law = self._drivers(at, self._matrix)
+        parts = point_derivatives(self._x, self._y, alpha, law.mean * scale, law.atoms[0, 2]).T
+        on_alpha, on_mean = self._predictors(at)
+        value, gradient = float(parts[0].sum()), parts[1] @ on_alpha + parts[2] @ on_mean
+        hessian = (on_alpha.T * parts[4] + on_mean.T * parts[5]) @ on_alpha
+        hessian += (on_alpha.T * parts[5] + on_mean.T * parts[6]) @ on_mean
+        hessian[0, 0] -= parts[2].sum() / (2 + 2 * math.cosh(at[0]))
+        if self._head > 2:
+            hessian[2] = hessian[:, 2] = parts[7] @ on_alpha + parts[8] @ on_mean
+            gradient[2], hessian[2, 2] = parts[3].sum(), parts[9].sum()
+        if len(self._ends):
+            # The outer product of these few scores stands in for their information.
+            scores = jacobian(self._gap_logs, at, 1e-6)
+            value += float(self._gap_logs(at).sum())
+            gradient, hessian = gradient + scores.sum(axis=0), hessian - scores.T @ scores
+        return value, gradient, hessian
+
+    def _squares(
+        self, at: Floats, low: Floats, high: Floats, weights: Floats
+    ) -> tuple[Maximum, Floats]:
+        """The least weighted squares by Gauss-Newton, and their sandwich covariance."""
+
+        def errors(point: Floats) -> Floats:
+            alpha, scale, law = self._drivers(point, self._matrix)
+            return self._y - alpha * self._x - law.mean * scale
+
+        def slopes(point: Floats) -> Floats:
+            alpha, scale, law = self._drivers(point, self._matrix)
+            on_alpha, on_mean = self._predictors(point)
+            return (on_alpha.T * (alpha * (1 - alpha) * self._x) + on_mean.T * law.mean * scale).T
+
+        weights = weights / (weights @ errors(at) ** 2 / len(weights) + 1e-12)
+
+        def value(point: Floats) -> float:
+            return -0.5 * float(weights @ errors(point) ** 2)
+
+        def derivatives(point: Floats) -> tuple[float, Floats, Floats]:
+            weighted = slopes(point).T * weights
+            return value(point), weighted @ errors(point), -weighted @ slopes(point)
+
+        found = maximise(value, at, low, high, derivatives=derivatives, iterations=200)
+        pulls = covariance(found) @ (slopes(found.at).T * weights * errors(found.at))
+        return found, pulls @ pulls.T
+
+    def _least_squares(self, at: Floats, low: Floats, high: Floats) -> tuple[Maximum, Floats]:
+        """The dispersion, which squares cannot see, then comes from the likelihood."""
+        shape = np.isin(np.arange(len(at)), range(2, self._head))
+        box = np.where(shape, at, low), np.where(shape, at, high)
+        found, spread = self._squares(at, *box, np.ones(len(self._y)))
+        if self._spec.method == "wls":
+            alpha, scale, law = self._drivers(found.at, self._matrix)
+            means = law.mean * scale
+            variances = alpha * (1 - alpha) * self._x + means
+            if shape.any():
+                excess = (self._y - alpha * self._x - means) ** 2 - variances
+                variances += max(excess.sum() / (means @ means), 0.0) * means**2
+            start = np.clip(found.at, at - 3, at + 3)
+            found, spread = self._squares(start, *box, 1 / (variances + 0.01 * variances.mean()))
+        at = found.at
+        box = np.where(shape, low, at), np.where(shape, high, at)
+        rest = maximise(self._value, at, *box, derivatives=self._derivatives)
+        outcome, taken = max(found.outcome, rest.outcome), found.iterations + rest.iterations
+        whole = Maximum(rest.at, rest.value, rest.hessian, low, high, outcome, taken)
+        return whole, spread + covariance(rest)
+
+    def fit(self) -> RegressionFit:
+        layout, head, varying = self._layout, self._head, self._spec.varying_alpha
+        base = layout.pack(self._start_alpha, layout.template)
+        low, high = layout.box(base, 0)
+        # A column that never varies says nothing, and its effect is held at 0.
+        reach = np.tile(LARGEST_EFFECT * (np.ptp(self._seen[1], axis=0) > 1e-9), 1 + varying)
+        low, high = np.append(low, -reach), np.append(high, reach)
+        at = np.concatenate((base, self._start_effects, np.zeros(self._width * varying)))
+        at = np.clip(at, low, high)
+        if self._spec.method in ("cls", "wls"):
+            found, spread = self._least_squares(at, low, high)
+        else:
+            found = maximise(self._value, at, low, high, derivatives=self._derivatives)
+            spread = covariance(found)
+
+        plain = Maximum(found.at[:head], 0.0, spread, low, high, found.outcome, 0)
+        errors = Estimate(layout, plain, spread[:head, :head]).standard_errors()
+        effects = [standard_error(variance) for variance in spread.diagonal()[head:].tolist()]
+        errors["mean_coefficients"] = effects[: self._width]
+        errors["alpha_coefficients"] = effects[self._width :]
+        process = Regression(self._spec, *self._unpack(found.at))
+        exact = head == 2 or not len(self._ends)
+        return RegressionFit(process, found, len(self._y) + len(self._ends), errors, exact)

@@ -1,0 +1,1 @@
+"""The INAR models with fixed parameters: forecasts, scores and simulation."""

@@ -1,0 +1,173 @@
+"""How large a model a series can carry, and which fits are refused at once."""
+
+import math
+
+import numpy as np
+
+from inar_engine._core.errors import InputError
+from inar_engine._core.family import require_points
+from inar_engine._core.series import Series
+from inar_engine._families.inar.processes.multinomial import LARGEST_FILTERED_COUNT
+from inar_engine._families.inar.processes.thinned import LONGEST_TABLE, complete_windows
+from inar_engine._families.inar.spec import CLOSED, LARGEST_CLOSED_COUNT, InarSpec
+from inar_engine._parts.innovation import Shape
+from inar_engine._parts.katz import KatzInnovation
+from inar_engine._parts.katz_laws import MOST_COMPONENTS
+from inar_engine._parts.nonparametric import LARGEST_FREE_COUNT
+from inar_engine._seasons.design import Design
+
+_AUTO_ORDER = 5
+_AUTO_HARMONICS = (1, 2, 3, 4, 6, 8, 12)
+_MOST_COLUMNS = 120
+_MOST_WORK = 1e10
+"""Terms summed over a whole fit: a minute or two."""
+_ALWAYS_AFFORDABLE = 1000
+_LARGEST_COUNTS: dict[str, int] = {
+    "nonparametric": LARGEST_FREE_COUNT,
+    "generalized_poisson": LONGEST_TABLE,
+    "multinomial": LARGEST_FILTERED_COUNT,
+    **dict.fromkeys(map(str, CLOSED), LARGEST_CLOSED_COUNT),
+}
+"""The innovations and thinnings that work on tables, each with the largest count that it takes."""
+
+
+def usable_seasons(series: Series, spec: InarSpec) -> tuple[float, ...]:
+    if not spec.season_length or not spec.takes_regressors:
+        return ()
+    return tuple(length for length in spec.season_length if length <= len(series))
+
+
+def has_regressors(series: Series, spec: InarSpec) -> bool:
+    wanted = series.steps.covariates or spec.trend or usable_seasons(series, spec)
+    return bool(wanted) and spec.takes_regressors
+
+
+def design_for(series: Series, spec: InarSpec, harmonics: int | None) -> Design:
+    return Design.for_series(series, usable_seasons(series, spec), harmonics or 1, trend=spec.trend)
+
+
+def auto_harmonics(series: Series, spec: InarSpec) -> list[int]:
+    """Those that each add columns, while every column keeps four points."""
+    widths = {design_for(series, spec, count).width: count for count in _AUTO_HARMONICS[::-1]}
+    room = min(series.observed.sum() / 4, _MOST_COLUMNS) / (1 + spec.varying_alpha)
+    return sorted(count for width, count in widths.items() if width <= room or count == 1)
+
+
+def auto_orders(series: Series, spec: InarSpec) -> range:
+    """Up to 5, while each lag keeps five windows and gaps leave half of them."""
+    pairs = len(complete_windows(series.y, (1,))[0])
+    for order in range(_AUTO_ORDER, 1, -1):
+        windows = len(complete_windows(series.y, tuple(range(1, order + 1)))[0])
+        if windows >= max(5 * order + _innovation_size(spec), pairs / 2):
+            return range(1, order + 1)
+    return range(1, 2)
+
+
+def auto_components(series: Series, spec: InarSpec) -> range:
+    return range(1, min(max(int(series.observed.sum()) // 4, 1), MOST_COMPONENTS) + 1)
+
+
+def _innovation_size(spec: InarSpec) -> int:
+    """The fewest parameters that the innovation will have."""
+    if spec.innovation == "poisson":
+        return 1
+    components = spec.components if isinstance(spec.components, int) else 1
+    return len(spec.law.guess(1.0, 1.0, Shape(components)).coordinates)
+
+
+def check(series: Series, spec: InarSpec) -> None:
+    lags = spec.lag_list
+    size, columns = len(lags) + _innovation_size(spec), 0
+    if has_regressors(series, spec):
+        harmonics = spec.harmonics if isinstance(spec.harmonics, int) else 1
+        columns = design_for(series, spec, harmonics).width * (1 + spec.varying_alpha)
+    needed = size + columns + 1
+    require_points(series, needed + lags[-1], f"inar with {size + columns} parameters")
+    simple = spec.first_order and spec.operator == "binomial" and not columns
+    if not simple or spec.method not in ("cml", "ml") or spec.algorithm == "em":
+        _require_windows(series, spec, needed)
+    plain = simple and spec.innovation in ("poisson", "negative_binomial", "geometric")
+    if not plain or len(series) > _ALWAYS_AFFORDABLE:
+        _check_support(series, spec)
+        _check_cost(series, spec, size, columns)
+
+
+def _require_windows(series: Series, spec: InarSpec, needed: int) -> None:
+    if series.observed.all():
+        return
+    if spec.algorithm == "em" and not series.observed[_inner(series)].all():
+        raise InputError(
+            "y has gaps, which the plain EM algorithm cannot cross; use the algorithm newton",
+            code="gaps_unsupported",
+        )
+    found = len(complete_windows(series.y, spec.lag_list)[0])
+    if found < needed:
+        raise InputError(
+            f"this inar model needs at least {needed} points whose lags are not gaps, and y has "
+            f"{found}",
+            code="too_few_points",
+        )
+
+
+def _inner(series: Series) -> slice:
+    seen = np.flatnonzero(series.observed)
+    return slice(seen[0], seen[-1])
+
+
+def _check_support(series: Series, spec: InarSpec) -> None:
+    y = series.y
+    place = int(np.nanargmax(y))
+    for name in (spec.innovation, spec.operator):
+        if y[place] > _LARGEST_COUNTS.get(name, math.inf):
+            raise InputError(
+                f"y[{place}] is {y[place]:.0f}, and {name} takes counts up to "
+                f"{_LARGEST_COUNTS[name]}; negative_binomial innovations with binomial thinning "
+                "take any",
+                code="fit_too_large",
+            )
+    if spec.max_count and y[place] > spec.max_count:
+        raise InputError(
+            f"y[{place}] is {y[place]:.0f}, above max_count, which is {spec.max_count}",
+            code="count_above_trials",
+        )
+    if spec.trials:
+        if spec.first_order:
+            where = np.flatnonzero(series.observed)
+            rises, where = np.diff(y[where]) / np.diff(where), where[1:]
+        else:
+            where, lagged = complete_windows(y, spec.lag_list)
+            rises = y[where] - lagged.sum(axis=1)
+        for index in where[rises > spec.trials][:1]:
+            raise InputError(
+                f"y[{index}] is {y[index]:.0f}, which takes more arrivals than trials allows "
+                f"({spec.trials})",
+                code="count_above_trials",
+            )
+
+
+def _check_cost(series: Series, spec: InarSpec, size: int, columns: int) -> None:
+    """Estimate the terms that a fit sums: windows × terms in each × passes over them."""
+    y, order = series.y, _AUTO_ORDER if spec.order == "auto" else len(spec.lag_list)
+    level, spread = float(np.nanmean(y)), float(np.nanmax(y) - np.nanmin(y)) + 1
+    windows = len(y) if columns else min(len(y), spread ** (order + 1))
+    katz = issubclass(spec.law, KatzInnovation)
+    components = spec.components if isinstance(spec.components, int) else 5
+    if spec.innovation == "nonparametric":
+        size += int(np.nanmax(y))
+    if spec.operator == "multinomial":
+        windows, terms, passes = len(y), 20 + level**2 / 4, 20 * size**2
+    elif spec.operator in CLOSED:
+        terms, passes = 5 * (level + 1), 300
+    elif order == 1 and katz:
+        terms, passes = 10 + min(20 * math.sqrt(level), 300) + columns**2 / 10, 15
+        if spec.innovation == "poisson_mixture":
+            passes = 20 * components**2
+    else:
+        tabled = min(level, 150.0) if order > 1 else level
+        terms, passes = order * (10 + 2 * tabled), (order + 1) * (40 + 6 * size)
+    if columns > _MOST_COLUMNS or windows * columns > 5e7 or windows * terms * passes > _MOST_WORK:
+        raise InputError(
+            f"this inar model would take too long on {len(y)} points with a mean of {level:.4g}; "
+            "use fewer points, lags, components, harmonics or covariates",
+            code="fit_too_large",
+        )

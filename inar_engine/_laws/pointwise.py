@@ -1,0 +1,66 @@
+"""A law whose probabilities are worked out point by point, when they are asked for."""
+
+import math
+from abc import abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from inar_engine._core.arrays import Floats, Ints
+from inar_engine._laws.distribution import Distribution
+
+_WIDEST_BULK = 700
+_EDGE = 1e-9
+
+
+class Pointwise(Distribution):
+    """Narrow laws answer quantiles from one table of their bulk; wide ones search their tails."""
+
+    def __init__(self, mean: float, variance: float) -> None:
+        self._mean, self._variance = mean, variance
+
+    @abstractmethod
+    def _logs(self, k: Floats, tails: bool) -> Floats:
+        """Rows of log P(Y = k) and, with ``tails``, log P(Y ≤ k) and log P(Y > k)."""
+
+    @property
+    def mean(self) -> float:
+        return self._mean
+
+    @property
+    def variance(self) -> float:
+        return self._variance
+
+    def _logpmf(self, k: Floats) -> Floats:
+        return np.asarray(self._logs(k, False)[0])
+
+    def _log_tails(self, k: Floats) -> tuple[Floats, Floats]:
+        _, below, above = self._logs(k, True)
+        return below, above
+
+    @cached_property
+    def _bulk(self) -> tuple[int, Floats, Floats] | None:
+        """Its first count, its probabilities and the distribution function over them."""
+        reach = 9 * math.sqrt(self._variance) + 10
+        start, stop = int(max(self._mean - reach, 0)), int(self._mean + reach)
+        if stop - start > _WIDEST_BULK:
+            return None
+        p = self._pmf_range(start, stop)
+        below = p.cumsum()
+        return start, p, below + self.cdf(start - 1) if start else below
+
+    def _quantile(self, levels: Floats) -> Ints:
+        if self._bulk is not None and len(levels):
+            start, _, below = self._bulk
+            inside = start == 0 or levels.min() > below[0]
+            if inside and levels.max() <= min(below[-1], 1 - _EDGE):
+                return start + below.searchsorted(levels)
+        return super()._quantile(levels)
+
+    @property
+    def mode(self) -> int:
+        if self._bulk is not None:
+            start, p, _ = self._bulk
+            if p.max() > 1 - p.sum():
+                return start + int(p.argmax())
+        return super().mode
