@@ -194,14 +194,17 @@ def spec_record(spec: Spec | None) -> dict[str, Any]:
     return spec.model_dump(mode="json", exclude_unset=True)
 
 
-def check_counts(series: Series, settings: Settings) -> None:
-    """Apply the operator's limits, which may be tighter than the engine's."""
-    if series.y.size > settings.max_points:
+def check_length(points: int, settings: Settings) -> None:
+    if points > settings.max_points:
         raise InputError(
-            f"y has {series.y.size:,} points, and the limit is {settings.max_points:,} "
-            "(INAR_MAX_POINTS)",
+            f"y has {points:,} points, and the limit is {settings.max_points:,} (INAR_MAX_POINTS)",
             code="too_many_points",
         )
+
+
+def check_counts(series: Series, settings: Settings) -> None:
+    """Apply the operator's limits, which may be tighter than the engine's."""
+    check_length(series.y.size, settings)
     for where in np.argwhere(series.y > settings.max_count)[:1]:
         raise InputError(
             f"y[{where[0]}] is {series.y[tuple(where)]:.0f}; the limit is {settings.max_count:,} "

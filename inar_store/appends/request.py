@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import orjson
 
+from inar_engine import InputError
 from inar_engine._alarms import AlarmPolicy
 
 
@@ -51,4 +52,9 @@ class Append:
 
 
 def _digest(value: object) -> str:
-    return hashlib.sha256(orjson.dumps(value, option=orjson.OPT_SORT_KEYS)).hexdigest()[:32]
+    try:
+        return hashlib.sha256(orjson.dumps(value, option=orjson.OPT_SORT_KEYS)).hexdigest()[:32]
+    except orjson.JSONEncodeError:
+        raise InputError(
+            "the points hold a number too large to read", code="invalid_request"
+        ) from None

@@ -155,11 +155,15 @@ def _file_writes(body: bytes, query: schemas.BatchUploadQuery, settings: Setting
         raise InputError("the file does not name its series; add ?name=", code="name_required")
     admit = _Admission(settings)
 
+    def id_of(found: FileSeries) -> str:
+        # The sender cannot rename a file's series, so a slash is replaced rather than refused.
+        return found.name.replace("/", "_") if found.name else query.name or ""
+
     def prepare(found: FileSeries) -> Write:
-        series_id = admit.id(found.name or query.name or "")
+        series_id = admit.id(id_of(found))
         return admit.write(intake.write_of_file(series_id, found, query, settings, "bulk"))
 
-    return [found.name or query.name for found in table], each(prepare, table)
+    return [id_of(found) for found in table], each(prepare, table)
 
 
 class _Admission:

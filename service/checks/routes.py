@@ -66,8 +66,8 @@ def _add_route(analysis: Analysis[Any, Any]) -> None:
         request: Request, context: Shared, series_id: SeriesId, query: Annotated[Wait, Query()]
     ) -> Response:
         options = await read_json(request, context, analysis.request)
-        check_horizon(getattr(options, "h", 1), context.settings)
-        if getattr(options, "replications", 0) > context.settings.max_replications:
+        check_horizon(getattr(options, "h", 1) or 1, context.settings)
+        if (getattr(options, "replications", 0) or 0) > context.settings.max_replications:
             raise InputError(
                 f"replications is {options.replications:,}; the limit is "
                 f"{context.settings.max_replications:,} (INAR_MAX_REPLICATIONS)",

@@ -5,9 +5,9 @@ import zlib
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-import orjson
 from fastapi import Request
 from pydantic import BaseModel, ValidationError
+from pydantic_core import from_json
 
 from inar_engine import InputError
 from inar_engine._core.record import describe_problems
@@ -21,8 +21,10 @@ Result = TypeVar("Result")
 _INLINE_BYTES = 2_048
 _HEAVY_BYTES = 262_144
 _SILENCE_SECONDS = 30
-_VALUES_PER_POINT = 5
-_CONTAINERS_PER_SERIES = 20
+_MOST_ITEMS = 20_000
+_DEEPEST = 16
+# Long by nature, and validated elsewhere, up to their first fault.
+_BULK_FIELDS = ("y", "ds", "x", "future_x", "series")
 
 
 async def read_body(request: Request, settings: Settings) -> bytes:
@@ -64,33 +66,53 @@ async def read_json(request: Request, context: Context, schema: type[Body]) -> B
 
 
 def parse_json(body: bytes, settings: Settings) -> Any:
-    """Parsing can take forty times a body's size in memory, so its parts are counted first."""
-    most_values = _VALUES_PER_POINT * max(settings.max_points, 100_000)
-    most_containers = _CONTAINERS_PER_SERIES * max(settings.max_batch_series, 1_000)
-    if len(body) > most_containers:
-        if body.count(b",") > most_values:
-            message = f"the body holds more than {most_values:,} values (5 × INAR_MAX_POINTS)"
-            raise HttpError(413, "body_too_large", message)
-        if body.count(b"[") + body.count(b"{") > most_containers:
-            raise HttpError(
-                413,
-                "body_too_large",
-                f"the body holds more than {most_containers:,} lists and objects "
-                "(20 × INAR_MAX_BATCH_SERIES)",
-            )
+    """NaN and Infinity are read as Python writes them, so that their position can be named."""
+    if len(body) > _INLINE_BYTES:
+        _check_parts(body, settings)
     try:
-        return orjson.loads(body.removeprefix(b"\xef\xbb\xbf"))
-    except orjson.JSONDecodeError as error:
-        hint = "; write a gap as null" if b"NaN" in body[error.pos : error.pos + 8] else ""
-        raise HttpError(400, "invalid_json", f"the body is not JSON: {error}{hint}") from None
+        # Unlike orjson, this parser reserves no multiple of the body's size.
+        return from_json(body.removeprefix(b"\xef\xbb\xbf"), cache_strings="keys")
+    except ValueError as error:
+        raise HttpError(400, "invalid_json", f"the body is not JSON: {error}") from None
+
+
+def _check_parts(body: bytes, settings: Settings) -> None:
+    """Parsed values take up to forty times their size in the body, so they are counted first."""
+    points, series = max(settings.max_points, 100_000), max(settings.max_batch_series, 1_000)
+    for found, most, what in (
+        (body.count(b","), 5 * points, "values (5 × INAR_MAX_POINTS)"),
+        (body.count(b'"') // 2, 2 * points, "strings (2 × INAR_MAX_POINTS)"),
+        (
+            body.count(b"[") + body.count(b"{"),
+            20 * series,
+            "containers (20 × INAR_MAX_BATCH_SERIES)",
+        ),
+    ):
+        if found > most:
+            raise HttpError(413, "body_too_large", f"the body holds more than {most:,} {what}")
 
 
 def validate(schema: type[Body], value: object) -> Body:
+    _check_shape(value, "the request", 0)
     try:
         return schema.model_validate(value)
     except ValidationError as error:
         problems = error.errors(include_url=False)
         raise InputError(describe_problems(problems), code="invalid_request") from None
+
+
+def _check_shape(value: object, name: str, depth: int) -> None:
+    """pydantic reports every fault, so a million of them would cost seconds and gigabytes."""
+    if not isinstance(value, dict | list) or (depth == 1 and name in _BULK_FIELDS):
+        return
+    if depth > _DEEPEST or len(value) > _MOST_ITEMS:
+        raise InputError(
+            f"{name[:64]} has more than {_MOST_ITEMS:,} items or {_DEEPEST} levels",
+            code="invalid_request",
+        )
+    for key, item in value.items() if isinstance(value, dict) else ((name, each) for each in value):
+        if isinstance(item, dict | list):
+            _check_shape(item, key, depth + 1)
 
 
 def _unzip(body: bytearray, limit: int) -> bytes:

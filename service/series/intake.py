@@ -13,7 +13,7 @@ from inar_engine._fitting import check_fit
 from inar_engine._input.periods import leave_out, period_indices
 from inar_engine._input.series import make_series_and_reading
 from inar_store.keys import Queue
-from inar_store.records import Meta, check_counts, new_token, spec_record
+from inar_store.records import Meta, check_counts, check_length, new_token, spec_record
 from inar_store.series import put_write
 from inar_store.settings import Settings
 from inar_store.writes import Write
@@ -81,6 +81,8 @@ def document_in(request: Request, body: bytes, key: str, settings: Settings) -> 
 
 
 def check_data(data: Data, settings: Settings) -> Checked:
+    longest = max(map(len, data.y.values()), default=0) if isinstance(data.y, dict) else len(data.y)
+    check_length(longest, settings)
     series, reading = make_series_and_reading(
         data.y,
         ds=data.ds,

@@ -120,6 +120,13 @@ def test_a_body_needs_no_content_type_and_may_be_zipped(api, name):
     problem(api.put(url, content=body[:-1]), 400, "invalid_json")
 
 
+def test_nan_and_infinity_are_read_as_python_writes_them(api, name):
+    url = f"/v1/series/{name}"
+    assert "y[1]" in problem(api.put(url, content='{"y": [1, Infinity]}'), 422, "invalid_count")
+    api.put(url, content='{"y": [1, NaN, "NA", "", 3.0, "3"]}')
+    assert api.get(f"{url}/observations").json()["y"] == [1, None, None, None, 3, 3]
+
+
 def test_a_file_body_takes_its_options_from_the_query(api, name):
     rows = "".join(f"{hour(index)},{value}\n" for index, value in enumerate(counts(50)))
     query = {"wait": 60, "model": "inar", "label": "from=file"}
