@@ -13,6 +13,7 @@ from inar_engine._input.periods import leave_out
 from inar_store.connection import Store
 from inar_store.errors import ConflictError
 from inar_store.following import follow, recent_gap
+from inar_store.gauges import after_fit
 from inar_store.jobs import Job
 from inar_store.reads import read_history
 from inar_store.records import FOR_APPEND, Anchor, Fields, Meta, Stored, pack, unpack
@@ -73,6 +74,7 @@ async def install(store: Store, job: Job, fitted: FitInput, model: Model) -> Non
             "model": record,
             "state": pack(model._state),
             "memory": pack(after_refit(unpack(memory)) if memory else new_memory()),
+            "gauges": after_fit(stored.fields["gauges"], fitted.series, model, meta.policy),
         }
         if anchor is not None:
             fields["anchor"] = anchor.encode()

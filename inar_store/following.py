@@ -1,12 +1,13 @@
 """Running a model over new points, keeping the way back to the earliest recent gap."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from inar_engine import Model, Series
-from inar_engine._alarms import AlarmPolicy, watch
+from inar_engine._alarms import AlarmPolicy, Band, watch
 from inar_engine._core.arrays import Floats
 from inar_store.records import Anchor
 
@@ -21,6 +22,7 @@ class Followed:
     points: list[dict[str, Any]]
     miscalibrated: bool
     anchor: Anchor | None
+    band: Callable[[], Band] | None
 
 
 def recent_gap(series: Series, revisable: bool = False) -> int | None:
@@ -42,14 +44,15 @@ def follow(
 ) -> Followed:
     """Score ``series``, which starts at the model's next step."""
     gap = recent_gap(series, revisable)
-    anchor, points = None, []
+    anchor, band, points = None, None, []
     if gap is not None:
         if gap > 0:
             before = series.cut(0, gap)
             watched = watch(model, policy, memory, before.y, before.steps)
             model, memory, points = watched.model, watched.memory, list(watched.points)
-            series = series.cut(gap, len(series))
+            band, series = watched.band, series.cut(gap, len(series))
         anchor = Anchor(model.n, model._state, memory)
     watched = watch(model, policy, memory, series.y, series.steps)
     points += watched.points
-    return Followed(watched.model, watched.memory, points, watched.miscalibrated, anchor)
+    band = watched.band or band
+    return Followed(watched.model, watched.memory, points, watched.miscalibrated, anchor, band)

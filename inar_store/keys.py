@@ -47,6 +47,19 @@ class Keys:
         """``name|slots|queues`` of each worker, scored by the end of its lease."""
         return f"{self.prefix}workers"
 
+    @property
+    def requests(self) -> str:
+        """Counts of requests, by method, route, status and duration."""
+        return f"{self.prefix}requests"
+
+    def watch(self, name: str) -> str:
+        """A hash: the lease on a Prometheus watch, and how far it has been read."""
+        return f"{self.prefix}watch:{name}"
+
+    def watch_groups(self, name: str) -> str:
+        """The label values of each of a watch's series, with the step of its last count."""
+        return f"{self.prefix}watch_groups:{name}"
+
     def reply(self, digest: str) -> str:
         """The answer once given to an ``Idempotency-Key``."""
         return f"{self.prefix}reply:{digest}"

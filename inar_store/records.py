@@ -29,7 +29,7 @@ Fields: TypeAlias = dict[str, bytes | str | int]
 
 SUMMARY = ("format", "rev", "first", "n", "meta", "live", "version", "family", "job", "error")
 WITH_MODEL = (*SUMMARY, "model", "state")
-FOR_APPEND = (*WITH_MODEL, "memory", "anchor", "alarms", "tail")
+FOR_APPEND = (*WITH_MODEL, "memory", "anchor", "alarms", "gauges", "tail")
 
 _SMALL_MODEL_BYTES = 16_384
 

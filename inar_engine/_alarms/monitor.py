@@ -3,16 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from pydantic import TypeAdapter
 
 from inar_engine._alarms.memory import after_refit, new_memory
 from inar_engine._alarms.policy import AlarmPolicy
 from inar_engine._alarms.thresholds import Threshold, thresholds
 from inar_engine._alarms.watch import ScoredPoint, watch
-from inar_engine._core.errors import InputError
 from inar_engine._core.record import parse
-from inar_engine._input.counts import read_columns
 from inar_engine._model import Covariates, Model
 
 _POLICY = TypeAdapter(AlarmPolicy)
@@ -44,13 +41,7 @@ class Monitor:
 
     def observe(self, y: Any, *, x: Covariates | None = None) -> list[ScoredPoint]:
         """Judge the next points, each by the forecast made before it. ``None`` is a gap."""
-        counts, columns = read_columns(y)
-        wanted = self._model._columns
-        if sorted(columns) != sorted(wanted):
-            raise InputError("y must hold the same series as in the fit", code="columns_differ")
-        if columns:
-            counts = np.ascontiguousarray(counts[:, [columns.index(name) for name in wanted]])
-        steps = self._model._steps(len(counts), x, counts)
+        counts, steps = self._model._read(y, x)
         watched = watch(self._model, self._policy, self._memory, counts, steps)
         self._model, self._memory = watched.model, watched.memory
         self._miscalibrated = watched.miscalibrated

@@ -13,6 +13,7 @@ from inar_store.appends.merging import Merged, merge
 from inar_store.appends.placing import is_gap, place
 from inar_store.appends.request import Append
 from inar_store.following import LATE_STEPS, Followed, follow
+from inar_store.gauges import after_append
 from inar_store.history import BLOCK, block_field
 from inar_store.records import Anchor, Fields, Meta, Stored, pack, series_of, unpack
 from inar_store.series import fit_job
@@ -81,7 +82,10 @@ def extend(stored: Stored, request: Append, settings: Settings) -> Prepared | Ne
             fields["memory"] = pack(followed.memory)
         if replay or anchor is None:
             _move_anchor(stored, write, followed.anchor)
-    _note_points(stored, write, merged, [point for point in points if not point["duplicate"]])
+    new = [point for point in points if not point["duplicate"]]
+    _note_points(stored, write, merged, new)
+    band = followed.band if followed else None
+    fields["gauges"] = after_append(stored.fields["gauges"], stored.meta.clock, new, band)
     _trim(stored, write, placed.end)
     miscalibrated = followed is not None and followed.miscalibrated
     unseen = any(placed.end - LATE_STEPS <= index < start for index in merged.changed)

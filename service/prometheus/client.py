@@ -50,7 +50,7 @@ class Client:
             trust_env=False,
         )
 
-    async def close(self) -> None:
+    async def aclose(self) -> None:
         await self._http.aclose()
 
     async def samples(self, selector: str, start: int, end: int, *, partial: bool) -> list[Samples]:

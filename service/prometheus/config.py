@@ -14,6 +14,7 @@ from inar_engine import InputError, parse_spec
 from inar_engine._alarms import AlarmPolicy
 from inar_engine._core.clock import Clock
 from inar_engine._core.record import Record, parse
+from inar_store.records import spec_record
 
 _UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _DURATION_PART = re.compile(r"([0-9]{1,9})([smhdw])")
@@ -72,7 +73,7 @@ class Watch(Record):
     tz: str = "UTC"
     labels: dict[LabelName, str] = Field(default_factory=dict, max_length=12)
     policy: AlarmPolicy = AlarmPolicy()
-    model: dict[str, Any] = Field(default_factory=lambda: {"family": "auto"})
+    model: dict[str, Any] = Field(default_factory=lambda: spec_record(None))
     first_sample: Literal["ignore", "count"] = "ignore"
     allow_partial: bool = False
     max_series: int = Field(default=500, ge=1, le=100_000)
@@ -90,7 +91,7 @@ class Watch(Record):
     @field_validator("model")
     @classmethod
     def _is_spec(cls, model: dict[str, Any]) -> dict[str, Any]:
-        return parse_spec(model).model_dump(mode="json", exclude_unset=True)
+        return spec_record(parse_spec(model))
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

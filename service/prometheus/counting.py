@@ -12,9 +12,9 @@ import numpy as np
 
 from inar_engine._core.arrays import Bools, Floats
 from inar_engine._core.series import MAX_COUNT
+from inar_store.watches import Group
 from service.prometheus.client import Samples
 
-Group: TypeAlias = tuple[str, ...]
 Identity: TypeAlias = frozenset[tuple[str, str]]
 
 LOOKBACK_STEPS = 2
@@ -55,11 +55,11 @@ def count_steps(
             counts, covered = counts + totals[group][0], covered | totals[group][1]
         totals[group] = counts, covered
         unusable += refused
-    groups = {
-        group: np.where(covered & (counts <= MAX_COUNT), counts, np.nan)
-        for group, (counts, covered) in totals.items()
-        if covered.any()
-    }
+    groups = {}
+    for group, (counts, covered) in totals.items():
+        unusable += int((counts > MAX_COUNT).sum())
+        if (observed := covered & (counts <= MAX_COUNT)).any():
+            groups[group] = np.where(observed, counts, np.nan)
     return Counted(groups, unusable)
 
 

@@ -9,12 +9,6 @@ from service.prometheus.reader import Reader
 from tests.service.prometheus.stand_in import stand_in
 
 
-@pytest.fixture
-def prometheus():
-    with stand_in() as server:
-        yield server
-
-
 def read(prometheus, wanted, server=(), **options):
     """The one group's counts over all the steps wanted."""
 
@@ -27,7 +21,7 @@ def read(prometheus, wanted, server=(), **options):
                 found.extend(counted.groups.get((), np.full(len(steps), np.nan)))
                 wanted = wanted[len(steps) :]
         finally:
-            await client.close()
+            await client.aclose()
         return [None if np.isnan(value) else value for value in found]
 
     return asyncio.run(run(wanted))

@@ -1,0 +1,109 @@
+"""Which process polls each Prometheus watch, and how far it has got."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import asdict, dataclass, field
+from typing import TypeAlias
+
+import orjson
+
+from inar_store.connection import Call, Store, pairs
+from inar_store.errors import ConflictError
+from inar_store.records import FORMAT, check_format, new_token
+
+Group: TypeAlias = tuple[str, ...]
+"""The values of the labels that a watch sums by."""
+
+_LISTED_SECONDS = 300
+
+
+class LeaseLostError(ConflictError):
+    code = "lease_lost"
+
+
+@dataclass(frozen=True)
+class Progress:
+    cursor: int
+    """The last step that was taken in."""
+    due: float
+    """When the next step can be read, in epoch seconds."""
+    shape: str
+    options: str
+    """With ``shape``, a digest of the configuration that the stored series follow."""
+
+
+@dataclass(frozen=True)
+class WatchHealth:
+    name: str
+    lag: float
+    failures: int
+    dropped: int
+
+
+@dataclass(frozen=True)
+class Lease:
+    """One process's hold on a watch, from one taking of it until it is lost or given up."""
+
+    store: Store
+    name: str
+    owner: str = field(default_factory=new_token)
+
+    async def take(self) -> bool:
+        return await self._hold(self.store.settings.job_lease, take=True)
+
+    async def renew(self) -> None:
+        if not await self._hold(self.store.settings.job_lease, take=False):
+            raise self._lost()
+
+    async def release(self) -> None:
+        await self._hold(0, take=False)
+
+    async def read(self) -> tuple[Progress | None, dict[Group, int]]:
+        """The progress so far, and the last step at which each group had a count."""
+        redis, keys = self.store.redis, self.store.keys
+        names = ("format", "cursor", "due", "shape", "options")
+        version, cursor, due, shape, options = await redis.hmget(keys.watch(self.name), names)
+        check_format(f"watch {self.name!r}", version)
+        groups = await redis.hgetall(keys.watch_groups(self.name))
+        seen = {tuple(orjson.loads(group)): int(step) for group, step in groups.items()}
+        if cursor is None:
+            return None, seen
+        return Progress(int(cursor), float(due), shape.decode(), options.decode()), seen
+
+    async def write(
+        self,
+        progress: Progress | None = None,
+        *,
+        seen: Mapping[Group, int] | None = None,
+        forget: Collection[Group] = (),
+        failures: int = 0,
+        dropped: int = 0,
+    ) -> None:
+        options = {
+            "name": self.name,
+            "owner": self.owner,
+            "seen": {_encode(group): str(step) for group, step in (seen or {}).items()},
+            "forget": [_encode(group) for group in forget],
+            "add": {"failures": failures, "dropped": dropped},
+        }
+        fields = pairs(asdict(progress)) if progress else []
+        if not await self.store.run(Call("write_watch", options, fields)):
+            raise self._lost()
+
+    async def _hold(self, seconds: float, *, take: bool) -> bool:
+        options = {"name": self.name, "owner": self.owner, "lease": seconds, "take": take}
+        return bool(await self.store.run(Call("hold_watch", options | {"format": FORMAT})))
+
+    def _lost(self) -> LeaseLostError:
+        return LeaseLostError(f"another process has taken over watch {self.name!r}")
+
+
+async def list_watches(store: Store) -> list[WatchHealth]:
+    rows = await store.run(Call("list_watches", {"within": _LISTED_SECONDS}))
+    return [
+        WatchHealth(name.decode(), max(float(lag), 0.0), int(failures), int(dropped))
+        for name, lag, failures, dropped in rows
+    ]
+
+
+def _encode(group: Group) -> str:
+    return orjson.dumps(group).decode()

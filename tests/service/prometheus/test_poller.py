@@ -1,0 +1,169 @@
+import asyncio
+import time
+from contextlib import aclosing, asynccontextmanager
+
+import numpy as np
+import pytest
+
+from inar_store.connection import Store
+from inar_store.settings import Settings
+from inar_store.watches import Lease, LeaseLostError
+from service.prometheus.client import Client, PrometheusError
+from service.prometheus.config import Server, Watch
+from service.prometheus.poller import Poller, follow
+from tests.servers import eventually
+from tests.service.prometheus.pages import gauges, value
+
+START = 1_700_000_040
+EVENTS = np.random.default_rng(0).poisson(5, 400).tolist()
+
+
+def counter(labels, events, first=0):
+    """``events[i]`` happen in minute ``first + i + 1``."""
+    totals = np.cumsum([1000, *events]).tolist()
+    return labels, [(START + 60 * (first + i), total) for i, total in enumerate(totals)]
+
+
+@asynccontextmanager
+async def connected(service, prometheus, **settings):
+    store = Store(Settings(redis_url=service.redis_url, **settings))
+    try:
+        async with aclosing(Client(Server(url=prometheus.url))) as client:
+            yield store, client
+    finally:
+        store.broker.close()
+        await store.close()
+
+
+@pytest.fixture
+def poll(service, prometheus, name):
+    """Poll once, as a process that has just started, at the end of a given minute."""
+
+    async def run(minute, **options):
+        watch = Watch(**{"name": name, "selector": "c_total", "history": "100m", **options})
+        async with connected(service, prometheus) as (store, client):
+            lease = Lease(store, name)
+            assert await lease.take()
+            try:
+                return await Poller(lease, client, watch).poll(START + 60 * minute + watch.delay)
+            finally:
+                await lease.release()
+
+    return lambda minute, **options: asyncio.run(run(minute, **options))
+
+
+@pytest.fixture
+def url(name):
+    return f"/v1/series/prometheus:{name}"
+
+
+def history(api, url):
+    return api.get(f"{url}/observations").json()["y"]
+
+
+def test_a_watch_backfills_its_history_and_then_follows(api, prometheus, poll, url, name):
+    prometheus.counters = [
+        counter({"job": "api", "pod": "a"}, EVENTS[:200]),
+        counter({"job": "api", "pod": "b"}, [1] * 150 + [90] * 50),
+        counter({"job": "web", "pod": "a"}, [2] * 200),
+    ]
+    assert poll(149, by=["job"]) == START + 150 * 60 + 30
+    assert history(api, f"{url}:api") == [count + 1 for count in EVENTS[49:149]]
+    eventually(lambda: api.get(f"{url}:api").json()["status"] == "ready")
+
+    for minute in (150, 150, 151):
+        poll(minute, by=["job"])
+    assert history(api, f"{url}:web") == [2] * 102
+    values, labels = gauges(api, f"prometheus:{name}:api")
+    assert labels == {"series": f"prometheus:{name}:api", "watch": name, "job": "api"}
+    assert values["inar_y"] == EVENTS[150] + 90
+    assert values["inar_anomaly_score"] > 1
+    assert values["inar_age_seconds"] == pytest.approx(time.time() - START - 151 * 60, abs=30)
+
+
+def test_steps_missed_while_the_server_was_down_are_caught_up(api, prometheus, poll, url):
+    prometheus.counters = [counter({}, EVENTS)]
+    poll(100)
+    prometheus.fault = 503, b"Service Unavailable"
+    with pytest.raises(PrometheusError):
+        poll(120)
+    prometheus.fault = None
+    poll(180)
+    assert history(api, url) == EVENTS[:180]
+
+
+def test_series_come_and_go(api, prometheus, poll, url):
+    prometheus.counters = [
+        counter({"job": "old"}, EVENTS[:110]),
+        counter({"job": "new"}, EVENTS, first=105),
+    ]
+    for minute in (100, 115):
+        poll(minute, by=["job"])
+    assert history(api, f"{url}:old") == EVENTS[:110]
+    assert history(api, f"{url}:new") == EVENTS[:10]
+    assert api.get(f"{url}:new").json()["status"] == "warming_up"
+    for minute in (210, 211):
+        assert api.get(f"{url}:old").status_code == 200
+        poll(minute, by=["job"])
+    assert api.get(f"{url}:old").status_code == 404
+
+
+def test_series_over_the_limit_are_left_out_and_counted(api, prometheus, poll, url, name):
+    prometheus.counters = [counter({"job": job}, EVENTS) for job in "abc"]
+    for minute in (10, 11):
+        poll(minute, by=["job"], max_series=2)
+    assert [api.get(f"{url}:{job}").status_code for job in "abc"] == [200, 200, 404]
+    assert value(api, "inar_watch_dropped_total", watch=name) == 2
+
+
+def test_a_new_policy_keeps_the_history_and_a_new_step_reads_it_again(api, prometheus, poll, url):
+    prometheus.counters = [counter({}, [1] * 300)]
+    poll(100)
+    poll(150, policy={"direction": "lower"}, labels={"team": "a"}, model={"family": "inar"})
+    series = api.get(url).json()
+    assert (series["n"], series["labels"]["team"]) == (150, "a")
+    eventually(lambda: api.get(f"{url}/model").json().get("family") == "inar")
+    assert api.get(f"{url}/thresholds").json()["steps"][0]["upper"] is None
+    poll(150, step="2m")
+    assert history(api, url) == [2] * 50
+
+
+def test_a_process_that_lost_its_lease_can_record_nothing(service, prometheus, name):
+    async def run():
+        async with connected(service, prometheus, job_lease=60) as (store, _):
+            first, second = Lease(store, name), Lease(store, name)
+            assert [await first.take(), await second.take()] == [True, False]
+            await store.redis.hset(store.keys.watch(name), "until", 1)
+            assert await second.take()
+            for act in (first.renew, first.write):
+                with pytest.raises(LeaseLostError):
+                    await act()
+            await first.release()
+            assert not await first.take()
+
+    asyncio.run(run())
+
+
+def test_of_several_processes_one_polls_and_another_takes_over(service, prometheus, name):
+    watch = Watch(name=name, selector="c_total", step="1s", history="5s", delay="0s")
+
+    async def queries_reach(count):
+        async with asyncio.timeout(30):
+            while len(prometheus.queries) < count:
+                await asyncio.sleep(0.02)
+
+    async def run():
+        async with connected(service, prometheus, job_lease=4) as (store, client):
+            tasks = [asyncio.create_task(follow(store, client, watch))]
+            await queries_reach(1)
+            tasks += [asyncio.create_task(follow(store, client, watch)) for _ in range(2)]
+            await queries_reach(3)
+            tasks[0].cancel()
+            await queries_reach(len(prometheus.queries) + 2)
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+
+    asyncio.run(run())
+    ends = [end for _, end in prometheus.queries]
+    assert ends == sorted(set(ends))
