@@ -40,7 +40,9 @@ def test_every_process_reports_the_totals_of_all(service, tmp_path, name):
             for each in (first, second, second):
                 each.client.get("/healthz")
             eventually(lambda: value(first.client, COUNT, route="/healthz") == 3)
-            second.client.put("/v1/series/a", json={"y": [1, 2, 3]})
+            second.client.put(
+                "/v1/series/a", json={"y": [1, 2, 3] * 9, "model": {"family": "inar"}}
+            )
         # The second process handed over its last counts as it stopped.
         assert value(first.client, COUNT, method="PUT") == 1
         assert value(first.client, "inar_queue_depth", queue="fits") == 1
