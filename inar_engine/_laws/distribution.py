@@ -128,8 +128,12 @@ class Distribution(ABC):
         spread = np.sqrt(self.variance)
         low = np.maximum(np.floor(self.mean - spread * np.sqrt(1 / levels)) - 1, -1.0)
         high = np.minimum(np.ceil(self.mean + spread * np.sqrt(1 / (1 - levels))) + 1, 2.0**52)
+        return self._narrow(levels, low, high)
+
+    def _narrow(self, levels: Floats, low: Floats, high: Floats) -> Ints:
+        """Bisect for quantiles that are known to lie above ``low`` and at most at ``high``."""
         while (high - low).max(initial=0) > 1:
-            middle = np.ceil((low + high) / 2)
+            middle = np.maximum(np.ceil((low + high) / 2), 0.0)
             below, above = self._log_tails(middle)
             reached = np.where(levels <= 0.5, below >= np.log(levels), above <= np.log1p(-levels))
             low, high = np.where(reached, low, middle), np.where(reached, middle, high)

@@ -5,8 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from inar_engine._core.arrays import Floats
+from inar_engine._core.arrays import Floats, Ints
 from inar_engine._laws.distribution import Distribution
+
+_LONGEST_TABLE = 4096
+_TABLE_DIGITS = 1e-6
 
 
 class Mixture(Distribution):
@@ -24,6 +27,38 @@ class Mixture(Distribution):
     def variance(self) -> float:
         spreads = [law.variance + (law.mean - self.mean) ** 2 for law in self._laws]
         return float(self._weights @ spreads)
+
+    @property
+    def mode(self) -> int:
+        """Read from the table of the bulk, unless what lies beyond it could hold a higher peak."""
+        start, p = self._bulk
+        return start + int(p.argmax()) if len(p) and p.max() > 1 - p.sum() else super().mode
+
+    @cached_property
+    def _bulk(self) -> tuple[int, Floats]:
+        """The first count and the probabilities within six standard deviations, if they are few."""
+        reach = 6 * self.variance**0.5 + 8
+        start, stop = int(max(self.mean - reach, 0)), int(self.mean + reach)
+        return start, self._pmf_range(start, stop) if stop - start < _LONGEST_TABLE else np.zeros(0)
+
+    def _quantile(self, levels: Floats) -> Ints:
+        start, p = self._bulk
+        before = self.cdf(start - 1) if start else 0.0
+        index = (before + p.cumsum()).searchsorted(levels)
+        found = start + index
+        # A running sum has too few digits left for the far upper tail.
+        outside = (index == len(p)) | (levels <= before) | (levels > 1 - _TABLE_DIGITS)
+        if outside.any():
+            found[outside] = self._between_members(levels[outside])
+        return np.asarray(found)
+
+    def _between_members(self, levels: Floats) -> Ints:
+        """A quantile of the mixture lies between the members' own."""
+        each = np.array([law._quantile(levels) for law in self._laws], dtype=np.float64)
+        return self._narrow(levels, each.min(axis=0) - 1, each.max(axis=0))
+
+    def _pmf_range(self, start: int, stop: int) -> Floats:
+        return np.asarray(self._weights @ [law._pmf_range(start, stop) for law in self._laws])
 
     def _logpmf(self, k: Floats) -> Floats:
         return self._mix([law._logpmf(k) for law in self._laws])

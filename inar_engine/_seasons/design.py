@@ -118,16 +118,24 @@ class Design(Record):
     def width(self) -> int:
         return len(self.waves) + (self.trend is not None) + len(self.covariates)
 
+    def seasonal_matrix(self, positions: Floats) -> Floats:
+        """The harmonic columns alone, at any positions."""
+        lengths = np.array([length for length, _, _ in self.waves])
+        speeds = np.array([2 * math.pi * j / length for length, j, _ in self.waves])
+        shifts = np.array([(kind == "sin") * math.pi / 2 for _, _, kind in self.waves])
+        # Reducing by the period first keeps the phase exact however long the series grows.
+        distinct, season = np.unique(lengths, return_inverse=True)
+        angles = np.take(positions[:, None] % distinct, season, axis=1)
+        angles *= speeds
+        angles -= shifts
+        return np.asarray(np.cos(angles, out=angles))
+
     def matrix(self, steps: Steps) -> Floats:
         """A C-contiguous array of ``steps.count`` rows by ``width`` columns."""
         out = np.empty((steps.count, self.width))
         done = len(self.waves)
         if done:
-            lengths = np.array([length for length, _, _ in self.waves])
-            speeds = np.array([2 * math.pi * j / length for length, j, _ in self.waves])
-            shifts = np.array([(kind == "sin") * math.pi / 2 for _, _, kind in self.waves])
-            # Reducing by the period first keeps the phase exact however long the series grows.
-            np.cos(steps.positions[:, None] % lengths * speeds - shifts, out=out[:, :done])
+            out[:, :done] = self.seasonal_matrix(steps.positions)
         if self.trend:
             index = np.arange(steps.first, steps.first + steps.count)
             out[:, done] = _standard_scores(index.astype(np.float64), self.trend)

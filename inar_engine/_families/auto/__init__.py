@@ -1,0 +1,22 @@
+"""The default: seasons found, a few models compared, and the best kept or pooled."""
+
+from inar_engine._core.family import Family, require_points
+from inar_engine._core.series import Series
+from inar_engine._families.auto.choice import fit_auto
+from inar_engine._families.auto.pool import build_pool
+from inar_engine._families.auto.spec import AutoSpec
+
+
+def _check(series: Series, spec: AutoSpec) -> None:
+    require_points(series, 1, "auto")
+
+
+FAMILY = Family(
+    "auto",
+    "Finds the seasons, compares a few models and keeps what predicts best",
+    AutoSpec,
+    fit_auto,
+    build_pool,
+    _check,
+    [{}],
+)

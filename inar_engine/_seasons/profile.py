@@ -1,0 +1,212 @@
+"""Estimating the seasonal profile of counts whose level drifts and bursts.
+
+Each harmonic is shrunk by its Wiener weight w = signal / (signal + noise), where the noise is the
+residual spectrum near its frequency. A Poisson-like regression with the matching ridge penalty,
+a moving level and clipped residuals then gives the profile on the log scale.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from inar_engine._core.arrays import Floats, Ints
+from inar_engine._core.series import Steps
+from inar_engine._seasons.design import Design, Season
+from inar_engine._seasons.effects import Effects
+from inar_engine._seasons.smoothing import log_deviations, moving_sum
+
+MIN_CYCLES = 2
+_MOST_ROWS = 20_000
+_FINEST_SLOTS = 288
+_FIRST_HARMONICS = 48
+_NESTED_HARMONICS = 168
+_DISTANT_HARMONICS = 16
+_SHORTEST_LEVEL_WINDOW = 24
+_LEAST_WEIGHT = 0.1
+_LEAST_EVIDENCE = 2.0
+_CLIP = 3.5
+_ROUNDS = 4
+_FOLDS = 8
+_LARGEST_EFFECT = 25.0
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    design: Design
+    coefficients: Floats
+    held_out: Floats
+    """The profile at each step, estimated without that step's part of the series.
+
+    Residuals from it are as large as those of future points will be; fitted ones are too small.
+    """
+
+
+def longest_span(lengths: Sequence[float]) -> int:
+    """How many steps ``fit_profile`` can take with these seasons."""
+    return _MOST_ROWS * _bin_width(lengths)
+
+
+def fit_profile(y: Floats, exposure: Floats, steps: Steps, lengths: Sequence[float]) -> Profile:
+    """The profile of ``y / exposure``. Seasons that the counts do not support are left out."""
+    nothing = Profile(Design(), np.zeros(0), np.zeros(len(y)))
+    if not lengths:
+        return nothing
+    lengths, width = sorted(lengths), _bin_width(lengths)
+    counts, exposed, positions = _binned(y, exposure, steps.positions, width)
+    seen = ~np.isnan(counts)
+    full = _full_design(lengths)
+    if seen.sum() < 8:
+        return nothing
+    matrix = full.seasonal_matrix(positions) * seen[:, None]
+    cycle = max(round(lengths[-1] / width), 1)
+    window = cycle * math.ceil(_SHORTEST_LEVEL_WINDOW / cycle)
+    start, weights = _screen(full, matrix, log_deviations(counts / exposed, window), width, window)
+    kept = np.flatnonzero(weights > _LEAST_WEIGHT)
+    if not len(kept):
+        return nothing
+
+    regression = _Regression(matrix[:, kept], counts, exposed, weights[kept], window)
+    design, places = _trimmed(full, kept)
+    coefficients = np.zeros(design.width)
+    coefficients[places] = regression.solve((start * weights)[kept])
+    folds = min(_FOLDS, 2 * math.ceil(len(y) / lengths[-1]))
+    edges = np.linspace(0, len(counts), folds + 1).astype(np.int64).tolist()
+    held_out = np.empty(len(y))
+    for low, high in pairwise(edges):
+        without = np.zeros(design.width)
+        without[places] = regression.without(low, high)
+        part = steps.cut(low * width, high * width)
+        held_out[low * width : high * width] = Effects(design, without).values(part)
+    return Profile(design, coefficients, held_out)
+
+
+def _bin_width(lengths: Sequence[float]) -> int:
+    return max(int(min(lengths, default=1) / _FINEST_SLOTS), 1)
+
+
+def _binned(y: Floats, exposure: Floats, positions: Floats, width: int) -> tuple[Floats, ...]:
+    """Totals over runs of steps, far shorter than any harmonic, so that fine grids stay cheap."""
+    if width == 1:
+        return y, exposure, positions
+    starts, seen = np.arange(0, len(y), width), ~np.isnan(y)
+    sizes = np.diff(starts, append=len(y))
+    totals = np.add.reduceat(np.where(seen, y, 0.0), starts)
+    exposed = np.add.reduceat(exposure * seen, starts) / width
+    centres = np.add.reduceat(positions, starts) / sizes
+    return np.where(exposed > 0, totals, np.nan), np.where(exposed > 0, exposed, 1.0), centres
+
+
+def _full_design(lengths: Sequence[float]) -> Design:
+    """A week may reshape each of its days; a year only swells and shrinks."""
+    seasons = []
+    for index, length in enumerate(lengths):
+        nested = index == 1 and length <= 10 * lengths[0]
+        most = _NESTED_HARMONICS if nested else _DISTANT_HARMONICS if index else _FIRST_HARMONICS
+        seasons.append(Season(length=length, harmonics=min(int(length / 2), most)))
+    return Design(seasons=tuple(seasons))
+
+
+def _trimmed(full: Design, kept: Ints) -> tuple[Design, Ints]:
+    """The smallest design that holds the kept columns, and where they fall in it."""
+    waves = [full.waves[column] for column in kept]
+    highest = {length: j for length, j, _ in waves}
+    design = Design(seasons=tuple(Season(length=k, harmonics=j) for k, j in highest.items()))
+    place = {wave: column for column, wave in enumerate(design.waves)}
+    return design, np.array([place[wave] for wave in waves])
+
+
+def _screen(
+    design: Design, matrix: Floats, logs: Floats, width: int, window: int
+) -> tuple[Floats, Floats]:
+    """Least-squares coefficients of the log counts, and the Wiener weight of each."""
+    lengths = np.array([length for length, _, _ in design.waves])
+    harmonics = np.array([j for _, j, _ in design.waves])
+    gram = matrix.T @ matrix + 1e-4 * len(logs) * np.eye(len(lengths))
+    inverse = np.linalg.inv(gram)
+    fitted = matrix @ (inverse @ (matrix.T @ logs))
+    limit = 4 * (logs - fitted).std()
+    logs = fitted + np.clip(logs - fitted, -limit, limit)
+    coefficients = inverse @ (matrix.T @ logs)
+    bins = harmonics / lengths * width * len(logs)
+    noise = _noise(logs - matrix @ coefficients, bins, window)
+    share_seen = matrix.any(axis=1).mean()
+    power = coefficients**2 * gram.diagonal() * share_seen / noise
+
+    same_season = lengths[:, None] == lengths
+    near = np.exp(-0.5 * (np.log(harmonics[:, None] / harmonics) / 0.35) ** 2) * same_season
+    local = near @ np.minimum(power, 12.0) / near.sum(axis=1)
+    pair = same_season & (harmonics[:, None] == harmonics)
+    own = pair @ power / pair.sum(axis=1)
+    weights = np.clip(1 - 1 / np.maximum(np.maximum(local, own / 3), 1.0), 0.0, 0.9999)
+    evidence = same_season @ (weights * power + np.log1p(-weights)) / 2
+    needed = _LEAST_EVIDENCE + 0.03 * same_season.sum(axis=1)
+    return coefficients, np.where(evidence > needed, weights, 0.0)
+
+
+def _noise(residuals: Floats, bins: Floats, window: int) -> Floats:
+    """The residual spectrum about each bin, allowing for the power that the fit took out."""
+    power = np.abs(np.fft.rfft(residuals)) ** 2 / len(residuals)
+    left = np.ones(len(power))
+    centres = np.unique(bins)[:, None]
+    touched = np.rint(centres).astype(np.int64) + np.arange(-3, 4)
+    inside = (touched >= 0) & (touched < len(power))
+    np.subtract.at(left, touched[inside], np.sinc(touched - centres)[inside] ** 2)
+    slow = int(0.7 * len(residuals) / window) + 1
+    left[:slow] = power[:slow] = 0.0
+    reach = np.maximum(0.3 * bins, 8)
+    low = np.clip(bins - reach, 0, len(power)).astype(np.int64)
+    high = np.clip(bins + reach + 1, 0, len(power)).astype(np.int64)
+    totals = np.concatenate(([0.0], power.cumsum()))
+    counts = np.concatenate(([0.0], np.maximum(left, 0.0).cumsum()))
+    return np.asarray(
+        (np.maximum(totals[high] - totals[low], 0.0) + 1e-18)
+        / np.maximum(counts[high] - counts[low], 0.5)
+    )
+
+
+class _Regression:
+    """Reweighted least squares for log E y = log(exposure × level) + matrix · coefficients."""
+
+    def __init__(
+        self, matrix: Floats, y: Floats, exposure: Floats, shrinkage: Floats, window: int
+    ) -> None:
+        self._matrix, self._exposure, self._window = matrix, exposure, window
+        self._seen = ~np.isnan(y)
+        self._y = np.where(self._seen, y, 0.0)
+        self._odds = (1 - shrinkage) / shrinkage
+
+    def solve(self, coefficients: Floats) -> Floats:
+        y, seen, window = self._y, self._seen, self._window
+        prior = 0.02 * window * (np.median(y[seen]) + 0.01)
+        effect = self._matrix @ coefficients
+        adjusted = (y / self._exposure / np.exp(effect))[seen]
+        typical = np.quantile(adjusted, 0.95) + 1
+        tamed, dispersion = np.minimum(y, 3 * typical * self._exposure * np.exp(effect)), 0.1
+        for _ in range(_ROUNDS):
+            shape = self._exposure * np.exp(effect)
+            level = (moving_sum(tamed, window) + prior) / (
+                moving_sum(shape * seen, window) + 0.02 * window * shape[seen].mean()
+            )
+            mean = np.maximum(shape * level, 1e-9)
+            trust = seen * (mean / (1 + dispersion * mean)) ** 2
+            excess = (np.minimum((tamed - mean) ** 2, 25 * mean * (mean + 2)) - mean) / mean**2
+            dispersion = max(float(trust @ excess / trust.sum()), 1e-9)
+            reach = _CLIP * np.sqrt(mean + dispersion * mean**2)
+            tamed = seen * np.clip(y, mean - reach, mean + reach + 1)
+            root = seen * np.sqrt(mean / (1 + dispersion * mean))
+            self._rows = self._matrix * root[:, None]
+            self._response = root * (effect + (tamed - mean) / mean)
+            self._gram, self._moment = self._rows.T @ self._rows, self._rows.T @ self._response
+            self._gram += np.diag(self._gram.diagonal() * self._odds + 0.05)
+            coefficients = np.asarray(np.linalg.solve(self._gram, self._moment), dtype=np.float64)
+            effect = np.clip(self._matrix @ coefficients, -_LARGEST_EFFECT, _LARGEST_EFFECT)
+        return coefficients
+
+    def without(self, low: int, high: int) -> Floats:
+        """The last round's coefficients, had it not seen these rows."""
+        rows = self._rows[low:high]
+        moment = self._moment - rows.T @ self._response[low:high]
+        return np.asarray(np.linalg.solve(self._gram - rows.T @ rows, moment), dtype=np.float64)
