@@ -89,6 +89,11 @@ class Budget:
     quiet: float
 
     @property
+    def side(self) -> float:
+        """The share of each threshold that is watched."""
+        return max(self.high, self.low)
+
+    @property
     def sequential(self) -> float:
         return self.shift_up + self.shift_down + self.quiet
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from inar_engine._alarms.memory import Memory
 from inar_engine._alarms.policy import DEFAULT_RATE, Budget
-from inar_engine._alarms.thresholds import lower_limit, upper_limit
+from inar_engine._alarms.thresholds import limits
 from inar_engine._core.arrays import Floats
 from inar_engine._laws.distribution import Distribution
 
@@ -23,7 +23,7 @@ class Tamer:
 
     def __init__(self, budget: Budget, min_deviation: float, memory: Memory) -> None:
         # A generous rate alarms at ordinary points, which the model must still learn from.
-        self._rate = min(max(budget.high, budget.low), DEFAULT_RATE)
+        self._rate = min(budget.side, DEFAULT_RATE)
         self._log_rate = math.log(self._rate)
         self._min_deviation = min_deviation
         self._memory = memory
@@ -45,7 +45,8 @@ class Tamer:
         depends on it, and hiding it would make that one alarm too.
         """
         run, total, median = self._memory.outliers, float(row.sum()), law.median
-        edge = upper_limit(law, self._rate) + 1 if run > 0 else lower_limit(law, self._rate) - 1
+        lower, upper = limits(law, self._rate)
+        edge = upper + 1 if run > 0 else lower - 1
         far = abs(total - median) > 2 * abs(edge - median)
         target = median if far and abs(run) <= _SPIKE_LENGTH else max(edge, 0)
         return np.rint(row * (target / total)) if total else _spread(target, row)

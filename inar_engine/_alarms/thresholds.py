@@ -10,6 +10,8 @@ from inar_engine._core.record import Record
 from inar_engine._laws.distribution import Distribution
 from inar_engine._model import Covariates, Model
 
+_ROUNDING = 1e-15
+
 
 class Threshold(Record):
     """The limits of one step. A count alarms when it is above `upper` or below `lower`."""
@@ -38,8 +40,9 @@ def thresholds(
     times = forecast.ds
     found = []
     for index, law in enumerate(forecast):
-        upper = upper_limit(law, budget.high, policy.min_deviation) if budget.high else None
-        lower = lower_limit(law, budget.low, policy.min_deviation) if budget.low else 0
+        band = band_of(law, budget, policy.min_deviation)
+        upper = band.upper if budget.high else None
+        lower = band.lower if budget.low else 0
         found.append(
             Threshold(
                 step=index + 1,
@@ -64,9 +67,7 @@ class Band(NamedTuple):
 
 
 def band_of(law: Distribution, budget: Budget, min_deviation: float) -> Band:
-    rate = max(budget.high, budget.low)
-    lower, upper = lower_limit(law, rate, min_deviation), upper_limit(law, rate, min_deviation)
-    return Band(law.mean, lower, upper)
+    return Band(law.mean, *limits(law, budget.side, min_deviation))
 
 
 def next_band(model: Model, policy: AlarmPolicy) -> Band:
@@ -76,20 +77,18 @@ def next_band(model: Model, policy: AlarmPolicy) -> Band:
     return band_of(law, share_rate(policy, model._clock), policy.min_deviation)
 
 
-def upper_limit(law: Distribution, rate: float, min_deviation: float = 0.0) -> int:
-    """The smallest u with P(Y > u) ≤ rate and u + 1 at least ``min_deviation`` above the mean."""
-    limit = law.quantile(1 - rate)
-    # 1 − rate keeps few digits of a small rate, so settle the last counts on the tail itself.
-    log_rate = math.log(rate)
-    while True:
-        before, at = law.logsf([limit - 1, limit])
-        if at <= log_rate < before:
-            break
-        limit += 1 if at > log_rate else -1
-    return max(limit, math.ceil(law.mean + min_deviation) - 1) if min_deviation else limit
+def limits(law: Distribution, rate: float, min_deviation: float = 0.0) -> tuple[int, int]:
+    """The largest l with P(Y < l) ≤ rate, and the smallest u with P(Y > u) ≤ rate.
 
-
-def lower_limit(law: Distribution, rate: float, min_deviation: float = 0.0) -> int:
-    """The largest l with P(Y < l) ≤ rate and l − 1 at least ``min_deviation`` below the mean."""
-    limit = law.quantile(rate * (1 + 1e-12))
-    return max(min(limit, math.floor(law.mean - min_deviation) + 1), 0) if min_deviation else limit
+    Both move out until l − 1 and u + 1 are at least ``min_deviation`` from the mean.
+    """
+    # 1 − rate keeps few digits of a small rate, so bracket u and settle it on the tail itself.
+    levels = [rate * (1 + 1e-12), 1 - rate - _ROUNDING, 1 - rate + _ROUNDING]
+    lower, upper, most = law.quantile(levels).tolist()
+    while upper < most:
+        middle = (upper + most) // 2
+        upper, most = (upper, middle) if law.logsf(middle) <= math.log(rate) else (middle + 1, most)
+    if min_deviation:
+        lower = max(min(lower, math.floor(law.mean - min_deviation) + 1), 0)
+        upper = max(upper, math.ceil(law.mean + min_deviation) - 1)
+    return lower, upper
