@@ -165,3 +165,47 @@ def inbl(spec, params, y):
 
     whole, first = (sum(draws[e] * rest(0, n, e, e) for e in range(30)) for n in (len(y), 1))
     return whole / first
+
+
+def vector_inar(spec, params, y):
+    """Two series: sum over how many of each went to the first and to the second."""
+    alpha, chance = np.array(params["alpha"]), 1.0
+    for before, after in itertools.pairwise(y):
+        moves = list(itertools.product(range(after[0] + 1), range(after[1] + 1)))
+        fates = [
+            {
+                (a, b): _binomial(a, n, to[0]) * _binomial(b, n - a, to[1] / (1 - to[0]))
+                for a, b in moves
+            }
+            for n, to in zip(before, alpha.T, strict=True)
+        ]
+        arrivals = stats.poisson.pmf(np.arange(max(after) + 1)[:, None], params["lambda"])
+        chance *= sum(
+            p * q * arrivals[after[0] - a - c, 0] * arrivals[after[1] - b - d, 1]
+            for ((a, b), p), ((c, d), q) in itertools.product(*(fate.items() for fate in fates))
+            if a + c <= after[0] and b + d <= after[1]
+        )
+    return chance
+
+
+def branching(spec, params, y):
+    mean, k = params["offspring_mean"], np.arange(max(y) + 1)
+    geometric = spec.get("offspring") == "geometric"
+    children = stats.geom.pmf(k + 1, 1 / (1 + mean)) if geometric else stats.poisson.pmf(k, mean)
+    immigrants = _innovation(spec, params)[k]
+    return math.prod(
+        functools.reduce(np.convolve, [children] * before, immigrants)[after]
+        for before, after in itertools.pairwise(y)
+    )
+
+
+def regimes(spec, params, y):
+    delay, chance = spec.get("delay", 1), 1.0
+    for t in range(delay, len(y)):
+        if "gate" in params:
+            upper = 1 / (1 + math.exp(-params["gate"][0] - params["gate"][1] * y[t - delay]))
+        else:
+            upper = y[t - delay] > params["threshold"]
+        low, high = (inar(spec, regime, y[t - 1 : t + 1]) for regime in params["regimes"])
+        chance *= (1 - upper) * low + upper * high
+    return chance

@@ -52,6 +52,7 @@ class Row:
 _STICKY = [[0.7, 0.2, 0.1], [0.1, 0.6, 0.3], [0.3, 0.1, 0.6]]
 _RESTLESS = [[0.1, 0.8, 0.1], [0.2, 0.1, 0.7], [0.6, 0.3, 0.1]]
 _TWO_STATES = {"transition": [[0.9, 0.1], [0.2, 0.8]], "initial": [2 / 3, 1 / 3]}
+_REGIMES = [{"alpha": [0.6], "lambda": 3.0}, {"alpha": [0.3], "lambda": 1.5}]
 
 ROWS = [
     Row(
@@ -140,5 +141,57 @@ ROWS = [
         {"alpha": [0.3], "beta": [], "gamma": [[0.12]], "lambda": 1.2},
         references.inbl,
         ("alpha", "gamma", "lambda"),
+    ),
+    Row(
+        "vector_inar",
+        {"family": "vector_inar"},
+        {"columns": ["a", "b"], "alpha": [[0.4, 0.1], [0.3, 0.5]], "lambda": [1.5, 0.7]},
+        references.vector_inar,
+        ("alpha", "lambda"),
+    ),
+    Row(
+        "branching",
+        {"family": "branching"},
+        {"offspring_mean": 0.6, "lambda": 1.5},
+        references.branching,
+        ("offspring_mean", "lambda"),
+    ),
+    Row(
+        "branching-geometric-wls",
+        {
+            "family": "branching",
+            "offspring": "geometric",
+            "innovation": "geometric",
+            "method": "wls",
+        },
+        {"offspring_mean": 0.5, "p": 0.4},
+        references.branching,
+        ("offspring_mean", "p"),
+    ),
+    Row(
+        "threshold",
+        {"family": "threshold"},
+        {"threshold": 4, "regimes": _REGIMES},
+        references.regimes,
+        ("threshold", "regimes"),
+    ),
+    Row(
+        "threshold-delayed-cls",
+        {"family": "threshold", "delay": 3, "method": "cls"},
+        {"threshold": 4, "regimes": _REGIMES},
+        references.regimes,
+        ("threshold", "regimes"),
+        points=3000,
+    ),
+    Row(
+        "switching",
+        {"family": "switching", "delay": 2},
+        {
+            "gate": [-2.0, 0.3],
+            "regimes": [{"alpha": [0.3], "lambda": 1.0}, {"alpha": [0.5], "lambda": 5.0}],
+        },
+        references.regimes,
+        ("gate", "regimes"),
+        points=3000,
     ),
 ]

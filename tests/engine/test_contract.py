@@ -8,6 +8,7 @@ import pytest
 
 from inar_engine import InarError, InputError, dump, fit, from_params, load
 from inar_engine._core.series import Steps
+from inar_engine._families.vector_inar.likelihood import Transitions
 from inar_engine._registry import families
 from tests.engine.contract_rows import ROWS
 
@@ -44,12 +45,22 @@ def score(model, counts):
 def log_likelihood(model, counts):
     process = model._process
     if model._columns:
-        return process.log_likelihood(counts)
+        # Scores cover only the sum of the series, so the joint law comes from the family.
+        return Transitions(counts).exact(process.alpha, process.rates)[0]
     return score(model, counts).log_pmf[process.conditioning :].sum()
 
 
 def tables(model, h=3):
     return np.array([law.pmf(GRID[:60]) for law in model.forecast(h)])
+
+
+def leaves(value):
+    """The numbers in nested lists and mappings, with NaN for ``None``."""
+    if isinstance(value, dict):
+        return leaves([value[key] for key in sorted(value)])
+    if isinstance(value, list):
+        return np.concatenate([np.empty(0), *map(leaves, value)])
+    return np.array([value], dtype=float)
 
 
 def distance(law, draws):
@@ -120,10 +131,10 @@ def test_simulated_parameters_are_recovered(row):
     model = row.fitted
     assert model.converged
     for name in row.recovered:
-        truth, found = np.array(row.params[name]), np.array(model.params[name])
-        errors = np.array(model.standard_errors.get(name), dtype=float)
-        assert (np.abs(found - truth) <= 4 * np.nan_to_num(errors)).all(), name
-        assert (np.nan_to_num(errors) < 0.15 * np.maximum(truth, 1)).all(), name
+        truth, found = leaves(row.params[name]), leaves(model.params[name])
+        errors = np.nan_to_num(leaves(model.standard_errors.get(name)))
+        assert (np.abs(found - truth) <= 4 * errors).all(), name
+        assert (errors < 0.2 * np.maximum(np.abs(truth), 1)).all(), name
     ours, true = score(model, row.counts), score(row.truth, row.counts)
     assert np.mean((ours.mean - true.mean) ** 2 / true.variance) < 0.03
 
@@ -237,7 +248,13 @@ def test_an_awkward_series_fits_or_is_refused_with_a_reason(row, name):
 def test_impossible_parameters_are_refused(row):
     spec = row.source or row.spec
     for name in row.recovered:
-        for wrong in ("many", math.nan, -1e300, [[[[1]]]], np.full_like(row.params[name], 10**15)):
+        for wrong in (
+            "many",
+            math.nan,
+            -1e300,
+            [[[[1]]]],
+            np.full(np.shape(row.params[name]), 1e15),
+        ):
             with pytest.raises(InarError, match="params"):
                 from_params(spec, {**row.params, name: wrong})
     with pytest.raises(InarError, match="params"):

@@ -91,7 +91,7 @@ def _fit_order(
     alike = isinstance(warm, Darma) and (len(warm.alpha), len(warm.beta)) == (order, window)
     if isinstance(warm, Darma) and alike and reusable(warm.law, law):
         starts.append((np.append(_coordinates(warm.alpha), _coordinates(warm.beta)), warm.law))
-    return Search(make, log_likelihood, (-14.0, 9.0), int(scored.sum())).fit(starts)
+    return Fit(*Search(make, log_likelihood, (-14.0, 9.0), int(scored.sum())).run(starts))
 
 
 def _build(spec: DarmaSpec, params: Mapping[str, Any]) -> Process:

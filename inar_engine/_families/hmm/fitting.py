@@ -9,7 +9,7 @@ from inar_engine._core.errors import InputError
 from inar_engine._core.family import Fit, require_points
 from inar_engine._core.process import Process
 from inar_engine._core.record import plain
-from inar_engine._core.report import FitReport, Notice
+from inar_engine._core.report import Notice
 from inar_engine._core.series import Series
 from inar_engine._families.hmm.emissions import Emission
 from inar_engine._families.hmm.process import HiddenMarkov, HmmSpec
@@ -169,21 +169,10 @@ class _Likelihood:
         rows = np.arange(2 * m, len(climb.theta)).reshape(m, m)
         directions = free_directions(climb.theta, list(rows), inside.tolist())
         errors = observed_errors(self.gradient, climb.theta, directions)
-        report = FitReport(
-            log_likelihood=climb.log_likelihood,
-            parameter_count=m * m + (m - 1 if self.spec.initial == "free" else 0),
-            point_count=len(self.seen),
-            converged=climb.converged,
-            stop_reason="converged" if climb.converged else "iteration_limit",
-            iterations=climb.iterations,
-            standard_errors=plain(
-                {
-                    "means": errors[rank],
-                    "transition": errors[rows][rank][:, rank],
-                    "initial": [None] * m,
-                }
-            ),
-            warnings=climb.notices,
+        shaped = {"means": errors[rank], "transition": errors[rows][rank][:, rank]}
+        report = replace(
+            climb.report(m * m + (m - 1 if self.spec.initial == "free" else 0), len(self.seen)),
+            standard_errors=plain({**shaped, "initial": [None] * m}),
         )
         visits = self.expect(climb.theta[None])[1][0, m:].sum(axis=0)
         alike = np.diff(process.means) < 1e-3 * np.sqrt(process.means[1:]) + 1e-6

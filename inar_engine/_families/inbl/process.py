@@ -21,10 +21,10 @@ from inar_engine._families.shared.estimation import settle
 from inar_engine._families.shared.hidden_innovations import HiddenInnovations, Layout
 from inar_engine._families.shared.hypotheses import memory_of
 from inar_engine._families.shared.innovation_filter import LOST, MAX_CARRY, carry_table
+from inar_engine._families.shared.sampling import sampled_law
 from inar_engine._families.shared.windows import distinct_rows
 from inar_engine._laws.convolved import Convolved
 from inar_engine._laws.distribution import Distribution
-from inar_engine._laws.sample import Sample
 from inar_engine._parts.innovation import Innovation
 from inar_engine._parts.innovation_spec import InnovationSpec
 
@@ -122,7 +122,9 @@ class Inbl(HiddenInnovations):
                 if lost > 1e-8 or spent > _EXACT_ROWS:
                     return laws
             if step >= min(gaps, memory):
-                laws.append(self._law(rows))
+                if (law := self._law(rows)) is None:
+                    return laws
+                laws.append(law)
         if memory < _LONGEST_MEMORY:
             return laws + laws[-1:] * (count - len(laws))
         return laws
@@ -141,7 +143,9 @@ class Inbl(HiddenInnovations):
                 rows = np.column_stack([found.rows, found.weights])
                 carry = carry_table(rows, layout.terms, layout.counting.delta, MAX_CARRY)
                 smooth = carry.sum() > 1 - 1e-9 and len(laws) < _SMOOTHED_STEPS
-            laws.append(Convolved(0, carry / carry.sum(), self.law) if smooth else Sample(counts))
+            laws.append(
+                Convolved(0, carry / carry.sum(), self.law) if smooth else sampled_law(counts)
+            )
         return laws + laws[-1:] * (stop - end)
 
     @cached_property

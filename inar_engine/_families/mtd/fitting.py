@@ -1,5 +1,7 @@
 """Fitting MTD and MTDg by EM, where the hidden variable is the lag that produced each point."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from inar_engine._core.arrays import Floats
@@ -7,7 +9,6 @@ from inar_engine._core.errors import InputError
 from inar_engine._core.family import Fit
 from inar_engine._core.process import Process
 from inar_engine._core.record import plain
-from inar_engine._core.report import FitReport
 from inar_engine._core.series import Series
 from inar_engine._families.mtd.process import MixtureTransition, MtdSpec
 from inar_engine._families.shared.categories import (
@@ -124,17 +125,14 @@ class _Likelihood:
         errors = self.errors(theta)
         # Per-lag matrices can trade a common row between lags, which the count leaves out.
         count = (size - 1) * (1 + order * (size - 1))
-        report = FitReport(
-            log_likelihood=climb.log_likelihood,
-            parameter_count=count if self.matrices > 1 else size * (size - 1) + order - 1,
-            point_count=self.windows.count,
-            converged=climb.converged,
-            stop_reason="converged" if climb.converged else "iteration_limit",
-            iterations=climb.iterations,
+        shared = size * (size - 1) + order - 1
+        report = climb.report(count if self.matrices > 1 else shared, self.windows.count)
+        report = replace(
+            report,
             standard_errors=plain(
                 {"weights": errors[:order], "transition": errors[order:].reshape(shape)}
             ),
-            warnings=category_notices(self.values, not theta[order:].all()) + climb.notices,
+            warnings=category_notices(self.values, not theta[order:].all()) + report.warnings,
         )
         transition = theta[order:].reshape(shape)
         return Fit(MixtureTransition(self.spec, self.values, theta[:order], transition), report)

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from inar_engine._core.arrays import Floats, Ints
-from inar_engine._core.report import Notice
+from inar_engine._core.report import FitReport, Notice
 
 Step: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
 """For each row of parameters: its log-likelihood, and the row after one EM step."""
@@ -23,10 +23,17 @@ class Climb:
     iterations: int
     converged: bool
 
-    @property
-    def notices(self) -> tuple[Notice, ...]:
+    def report(self, parameter_count: int, point_count: int) -> FitReport:
         message = f"the likelihood was still rising after {self.iterations} EM steps"
-        return () if self.converged else (Notice("not_converged", message),)
+        return FitReport(
+            self.log_likelihood,
+            parameter_count,
+            point_count,
+            self.converged,
+            "converged" if self.converged else "iteration_limit",
+            self.iterations,
+            warnings=() if self.converged else (Notice("not_converged", message),),
+        )
 
 
 def run_em(

@@ -1,24 +1,28 @@
 """Maximum likelihood for a process made of a few coefficients and an innovation law."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
 from inar_engine._core.arrays import Floats
 from inar_engine._core.errors import InputError
-from inar_engine._core.family import Fit
-from inar_engine._core.process import Process
 from inar_engine._core.report import FitReport
 from inar_engine._core.series import Series
-from inar_engine._numerics.maximise import maximise
+from inar_engine._numerics.maximise import Maximum, maximise
 from inar_engine._numerics.standard_errors import covariance, delta_method
 from inar_engine._parts.innovation import Innovation
 from inar_engine._parts.innovation_spec import InnovationSpec
 
-ProcessT = TypeVar("ProcessT", bound=Process)
+
+class _HasParams(Protocol):
+    @property
+    def params(self) -> Mapping[str, Any]: ...
+
+
+ProcessT = TypeVar("ProcessT", bound=_HasParams)
 SpecT = TypeVar("SpecT", bound=InnovationSpec)
 _MAX_NANOSECONDS = 6e10
 
@@ -98,22 +102,22 @@ class Search(Generic[ProcessT]):
             return self.make(at[:size], law.at(at[size:]).sorted())
 
         found = maximise(objective, np.append(first, law.coordinates), low, high, iterations=50)
-        report = FitReport(
-            log_likelihood=found.value,
-            parameter_count=len(found.at),
-            point_count=self.points,
-            converged=found.converged,
-            stop_reason=found.stop_reason,
-            iterations=found.iterations,
-            standard_errors=delta_method(
-                lambda at: process(at).params, found.at, covariance(found)
-            ),
-            warnings=found.warnings,
-        )
-        return process(found.at), report
+        return process(found.at), report_of(found, lambda at: process(at).params, self.points)
 
-    def fit(self, starts: Iterable[tuple[Floats, Innovation]]) -> Fit:
-        return Fit(*self.run(starts))
+
+def report_of(
+    found: Maximum, params: Callable[[Floats], Mapping[str, Any]], points: int
+) -> FitReport:
+    return FitReport(
+        log_likelihood=found.value,
+        parameter_count=len(found.at),
+        point_count=points,
+        converged=found.converged,
+        stop_reason=found.stop_reason,
+        iterations=found.iterations,
+        standard_errors=delta_method(params, found.at, covariance(found)),
+        warnings=found.warnings,
+    )
 
 
 def reusable(law: Innovation, typical: Innovation) -> bool:

@@ -12,7 +12,6 @@ from functools import cached_property
 import numpy as np
 
 from inar_engine._core.arrays import Floats, Ints
-from inar_engine._core.errors import InputError
 from inar_engine._core.process import OneStep, Process, State
 from inar_engine._core.series import Steps
 from inar_engine._families.shared.chains import draw_from
@@ -30,9 +29,8 @@ from inar_engine._families.shared.innovation_filter import (
 )
 from inar_engine._laws.convolved import Convolved
 from inar_engine._laws.distribution import Distribution
-from inar_engine._laws.spectrum import Complexes
+from inar_engine._laws.negative_binomial import NegativeBinomialMixture
 from inar_engine._laws.table import Table
-from inar_engine._numerics.generating import LogPgf, invert, katz_log_pgf, log1p
 from inar_engine._parts.innovation import Innovation
 from inar_engine._parts.katz import KatzInnovation
 from inar_engine._parts.thinning import binomial_matrix
@@ -156,26 +154,26 @@ class HiddenInnovations(Process):
         return Filtered(summary[places], rows, restarts)
 
     def _score_alone(self, rows: Floats, y: float, tails: bool) -> Floats:
-        law, summary = self._law(rows), np.zeros(6)
+        law, summary = self._law(rows) or self._rough_law(rows), np.zeros(6)
         summary[[MEAN, VARIANCE, LOST]] = law.mean, law.variance, np.isnan(y)
         summary[EQUAL] = law.logpmf(y)
         if tails:
             summary[EQUAL + 1 : AT_LEAST + 1] = law.logcdf(y), law.logsf(y - 1)
         return summary
 
-    def _law(self, rows: Floats) -> Distribution:
-        """The next count's law under these hypotheses."""
-        layout = self.layout
-        carry = carry_table(rows, layout.terms, layout.counting.delta, MAX_CARRY)
-        if carry.sum() > 1 - 1e-12:
-            return Convolved(0, carry, self._arrival)
-        sizes = np.column_stack(layout.sizes(rows)).astype(np.float64)
+    def _law(self, rows: Floats) -> Distribution | None:
+        """The next count's law under these hypotheses, unless its carry is too wide to table."""
+        carry = carry_table(rows, self.layout.terms, self.layout.counting.delta, MAX_CARRY)
+        return Convolved(0, carry, self._arrival) if carry.sum() > 1 - 1e-12 else None
 
-        def log_pgf(w: Complexes) -> Complexes:
-            each = katz_log_pgf(w, layout.terms[:, :1], layout.counting.delta)
-            return (mix_pgfs(rows[:, -1], sizes, each) + self.law.log_pgf(layout.shown * w))[None]
-
-        return invert_or_refuse(log_pgf, len(rows))[0]
+    def _rough_law(self, rows: Floats) -> Distribution:
+        """A negative binomial with that law's mean, and its variance if that is larger."""
+        sizes, means = np.column_stack(self.layout.sizes(rows)), self.layout.terms[:, 0]
+        carry, weights = sizes @ means, rows[:, -1]
+        spread = sizes @ (means * (1 + self.layout.counting.delta * means))
+        mean = weights @ carry + self._arrival.mean
+        variance = weights @ (spread + (carry - weights @ carry) ** 2) + self._arrival.variance
+        return NegativeBinomialMixture([1.0], [mean], mean**2 / max(variance - mean, 1e-6 * mean))
 
     def advance(self, state: State, y: Floats, steps: Steps) -> State:
         for wild in np.flatnonzero(y > LARGEST_COUNT)[-1:]:
@@ -219,18 +217,3 @@ class HiddenInnovations(Process):
     def simulate(self, state: State, steps: Steps, paths: int, rng: np.random.Generator) -> Ints:
         draws = self._paths(state, paths, rng)
         return np.column_stack([next(draws)[1] for _ in range(steps.count)])
-
-
-def mix_pgfs(weights: Floats, sizes: Floats, logs: Complexes) -> Complexes:
-    """log Σ_h weights[h] Π_i G_i^sizes[h, i], given each log G_i."""
-    return log1p(np.asarray(weights @ np.expm1(sizes @ logs), np.complex128))
-
-
-def invert_or_refuse(log_pgf: LogPgf, work: float) -> list[Distribution]:
-    laws = invert(log_pgf, work)
-    if laws is None:
-        raise InputError(
-            "this model's laws are too wide to compute so far ahead; ask for fewer steps",
-            code="forecast_too_large",
-        )
-    return laws

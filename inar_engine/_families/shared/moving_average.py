@@ -5,16 +5,13 @@ from abc import abstractmethod
 import numpy as np
 
 from inar_engine._core.arrays import Floats
+from inar_engine._core.errors import InputError
 from inar_engine._core.process import Prediction, State
 from inar_engine._core.series import Steps
-from inar_engine._families.shared.hidden_innovations import (
-    HiddenInnovations,
-    invert_or_refuse,
-    mix_pgfs,
-)
+from inar_engine._families.shared.hidden_innovations import HiddenInnovations
 from inar_engine._laws.distribution import Distribution
 from inar_engine._laws.spectrum import Complexes
-from inar_engine._numerics.generating import log1p
+from inar_engine._numerics.generating import invert, log1p
 
 _STEPS_AT_ONCE = 64
 
@@ -34,19 +31,25 @@ class MovingAverage(HiddenInnovations):
             fresh = self.law.log_pgf(psi[:stop] * w).cumsum(axis=0)
             # Slot i holds the innovation i + 1 steps back. A stock weighs as the next one would.
             units = log1p(psi[first + 1 :] * w)
-            carried = [
-                mix_pgfs(rows[:, -1], rows[:, :-1], units[k : k + self.layout.slots])
-                for k in range(stop - first)
-            ]
-            return np.asarray(fresh[first:] + carried)
+            for k, row in enumerate(fresh[first:]):
+                each = np.expm1(rows[:, :-1] @ units[k : k + self.layout.slots])
+                row += log1p(np.asarray(rows[:, -1] @ each, np.complex128))
+            return np.asarray(fresh[first:])
 
-        return invert_or_refuse(log_pgf, stop + len(rows) * (stop - first) / 8)
+        laws = invert(log_pgf, stop + len(rows) * (stop - first) / 8)
+        if laws is None:
+            raise InputError(
+                "this model's laws are too wide to compute so far ahead; ask for fewer steps",
+                code="forecast_too_large",
+            )
+        return laws
 
     def forecast(self, state: State, steps: Steps) -> Prediction:
         gaps, rows = self._origin(state)
         first = min(gaps, self.layout.memory)
         stop = min(first + steps.count, self.layout.memory + 1)
-        laws = [] if gaps else [self._law(rows)]
+        law = None if gaps else self._law(rows)
+        laws = [law] if law else []
         for start in range(first + len(laws), stop, _STEPS_AT_ONCE):
             laws += self._ahead(rows, start, min(start + _STEPS_AT_ONCE, stop))
         return Prediction(laws + laws[-1:] * (steps.count - len(laws)))

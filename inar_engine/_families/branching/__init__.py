@@ -1,0 +1,102 @@
+"""Branching processes with immigration, fitted by likelihood or by least squares."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from inar_engine._core.arrays import Floats
+from inar_engine._core.family import Family, Fit
+from inar_engine._core.process import Process
+from inar_engine._core.report import FitReport, Notice
+from inar_engine._core.series import Series
+from inar_engine._families.branching.process import Branching, BranchingSpec
+from inar_engine._families.branching.sums import MOST_TERMS, generation_logs, merges
+from inar_engine._families.shared.counting import COUNTING
+from inar_engine._families.shared.estimation import (
+    Search,
+    affordable,
+    require_support,
+    reusable,
+    too_large,
+    typical_law,
+)
+from inar_engine._families.shared.least_squares import fit_line
+from inar_engine._families.shared.windows import complete_windows, require_windows
+from inar_engine._parts.innovation import Innovation
+from inar_engine._parts.params import read_number, require_keys
+
+_LARGEST_MEAN = 100.0
+_BY_LIKELIHOOD = ("cml", "ml")
+
+
+def _check(series: Series, spec: BranchingSpec) -> None:
+    require_windows(series.y, 1, 3, "a branching process")
+    law = typical_law(series, spec)
+    require_support(series, law, np.where(np.append(1.0, series.y[:-1]) == 0, 0.0, np.inf))
+    values = np.unique(series.y[series.observed])
+    terms = 1 if merges(COUNTING[spec.offspring].delta, law) else min(values[-1] + 1, MOST_TERMS)
+    cost = 200.0 * min(len(series), len(values) ** 2) * terms
+    if not affordable(cost, 1 + len(law.coordinates) if spec.method in _BY_LIKELIHOOD else 0):
+        raise too_large(series, "this branching process", "use the method wls or fewer points")
+
+
+def _fit(series: Series, spec: BranchingSpec, warm: Process | None) -> Fit:
+    windows, delta = complete_windows(series.y, 1), COUNTING[spec.offspring].delta
+    y, x = np.ascontiguousarray(windows.rows.T)
+
+    def log_likelihood(process: Branching) -> float:
+        logs = generation_logs(x, y, process.mean, delta, process.law, False)
+        return float(windows.weights @ logs[0])
+
+    def make(at: Floats, law: Innovation) -> Branching:
+        return Branching(spec, min(math.exp(at[0]), _LARGEST_MEAN), law)
+
+    # Equations 3 to 5 weigh each square by 1 / (x + 1).
+    weights = np.ones(len(x)) if spec.method == "cls" else 1 / (x + 1)
+    line = fit_line(windows, weights, spec, delta, _LARGEST_MEAN, int(np.nanmax(series.y)))
+    if spec.method in _BY_LIKELIHOOD:
+        starts = [
+            (np.log([max(line.slope, 0.01)]), line.law),
+            (np.log([0.3]), typical_law(series, spec, 0.7)),
+        ]
+        if isinstance(warm, Branching) and reusable(warm.law, line.law):
+            starts.append((np.log([max(warm.mean, 0.01)]), warm.law))
+        bounds = (-18.0, math.log(_LARGEST_MEAN))
+        process, report = Search(make, log_likelihood, bounds, windows.count).run(starts)
+    else:
+        process = Branching(spec, line.slope, line.law)
+        report = FitReport(
+            log_likelihood(process),
+            parameter_count=1 + len(line.law.coordinates),
+            point_count=windows.count,
+            converged=True,
+            stop_reason="closed_form" if line.inside else "boundary",
+            standard_errors={"offspring_mean": line.slope_error, **line.law_errors},
+        )
+    if process.mean >= 1:
+        message = (
+            f"each unit has {process.mean:.4g} offspring on average, so the process has no "
+            "stationary law and its forecasts grow without bound"
+        )
+        report = replace(report, warnings=(*report.warnings, Notice("not_stationary", message)))
+    return Fit(process, report)
+
+
+def _build(spec: BranchingSpec, params: Mapping[str, Any]) -> Process:
+    require_keys(params, ("offspring_mean", *spec.law.keys))
+    mean = read_number(params, "offspring_mean", 0, _LARGEST_MEAN)
+    return Branching(spec, mean, spec.law.from_params(params))
+
+
+FAMILY = Family(
+    name="branching",
+    summary="Galton-Watson with immigration: each unit has offspring, so counts can snowball",
+    spec=BranchingSpec,
+    fit=_fit,
+    build=_build,
+    check=_check,
+    warm_up=({},),
+)

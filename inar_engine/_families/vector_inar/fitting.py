@@ -1,0 +1,144 @@
+"""Fitting a vector INAR(1): by EM on the unseen flows between series, or by least squares."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from inar_engine._core.arrays import Floats
+from inar_engine._core.errors import InputError
+from inar_engine._core.family import Fit
+from inar_engine._core.process import Process
+from inar_engine._core.record import plain
+from inar_engine._core.report import FitReport, Notice
+from inar_engine._core.series import Series
+from inar_engine._families.shared.em import free_directions, observed_errors, run_em
+from inar_engine._families.shared.estimation import too_large
+from inar_engine._families.shared.least_squares import regress
+from inar_engine._families.shared.windows import require_windows
+from inar_engine._families.vector_inar.likelihood import Transitions
+from inar_engine._families.vector_inar.process import (
+    LEAST_RATE,
+    MAX_COLUMNS,
+    VectorInar,
+    VectorInarSpec,
+)
+
+_MAX_WORK = 5e7
+_MAX_CELLS = 5_000_000
+"""Points × series²."""
+_LEAST_LEAVING = 1e-6
+
+
+def check(series: Series, spec: VectorInarSpec) -> None:
+    size = len(series.columns)
+    if size > MAX_COLUMNS or len(series) * size**2 > _MAX_CELLS:
+        raise InputError(
+            f"y holds {size} series of {len(series):,} points; vector_inar takes at most "
+            f"{MAX_COLUMNS} series, and at most {_MAX_CELLS:,} for points × series²",
+            code="fit_too_large",
+        )
+    require_windows(series.total, 1, size + 2, f"vector_inar on {size} series")
+    if spec.method == "cml" and Transitions(series.y).work > _MAX_WORK:
+        raise too_large(series, f"{size} series together", "use the method wls")
+
+
+def fit(series: Series, spec: VectorInarSpec, warm: Process | None) -> Fit:
+    pairs = Transitions(series.y)
+    affordable = pairs.work <= _MAX_WORK
+    method = spec.method if spec.method != "auto" else "cml" if affordable else "wls"
+    found = _least_squares(series, spec.model_copy(update={"method": method}), pairs, affordable)
+    if method == "cml":
+        same = isinstance(warm, VectorInar) and warm.columns == series.columns
+        start = warm if isinstance(warm, VectorInar) and same else found[0]
+        found = _Likelihood(pairs).fit(found[0].spec, start)
+    process, report = found
+    if not affordable:
+        message = (
+            "the exact likelihood would take too long, so the parameters come from least squares "
+            "and the log-likelihood is a saddle-point approximation"
+        )
+        report = replace(report, warnings=(Notice("approximate_fit", message),))
+    return Fit(process, report)
+
+
+def _least_squares(
+    series: Series, spec: VectorInarSpec, pairs: Transitions, affordable: bool
+) -> tuple[VectorInar, FitReport]:
+    """One regression per series. Shares of a source that add up to over 1 are scaled back."""
+    design, size = np.column_stack([pairs.x, np.ones(len(pairs.x))]), len(series.columns)
+    highest, rows = np.append(np.ones(size), np.inf), []
+    for y in pairs.y.T:
+        row = regress(design, y, np.ones(len(y)), pairs.weights, highest)
+        if spec.method != "cls":
+            row = regress(design, y, 1 / (design @ row.coefficients + 1), pairs.weights, highest)
+        rows.append(row)
+    table, errors = np.array([r.coefficients for r in rows]), np.array([r.errors for r in rows])
+    sums = table[:, :-1].sum(axis=0) / (1 - 1e-3)
+    alpha = table[:, :-1] / np.maximum(sums, 1.0)
+    given_up = (table[:, :-1] - alpha) @ (pairs.weights @ pairs.x) / pairs.count
+    rates = np.maximum(table[:, -1] + given_up, 0.1 / pairs.count)
+    errors[:, :-1][:, sums > 1] = np.nan
+    inside = all(row.free.all() for row in rows) and sums.max() <= 1
+    report = FitReport(
+        pairs.exact(alpha, rates)[0] if affordable else pairs.saddle_point(alpha, rates),
+        parameter_count=size * (size + 1),
+        point_count=pairs.count,
+        converged=True,
+        stop_reason="closed_form" if inside else "boundary",
+        standard_errors=plain({"alpha": errors[:, :-1], "lambda": errors[:, -1]}),
+    )
+    return VectorInar(spec, series.columns, alpha, rates), report
+
+
+class _Likelihood:
+    """A row of parameters holds the rates, then each source's shares with leaving last."""
+
+    def __init__(self, pairs: Transitions) -> None:
+        self.pairs, self.size = pairs, pairs.x.shape[1]
+        self.sent, self.received = pairs.weights @ pairs.x, pairs.weights @ pairs.y
+
+    def split(self, theta: Floats) -> tuple[Floats, Floats]:
+        return theta[self.size :].reshape(self.size, -1)[:, :-1].T.copy(), theta[: self.size]
+
+    def expect(self, thetas: Floats) -> tuple[Floats, Floats]:
+        """Log-likelihoods, and the expected count behind each parameter."""
+        values, counts = np.empty(len(thetas)), np.empty_like(thetas)
+        for row, theta in enumerate(thetas):
+            values[row], flows = self.pairs.exact(*self.split(theta))
+            fates = np.column_stack([flows.T, self.sent - flows.sum(axis=0)])
+            counts[row] = np.append(self.received - flows.sum(axis=1), fates)
+        return values, counts
+
+    def step(self, thetas: Floats) -> tuple[Floats, Floats]:
+        values, counts = self.expect(thetas)
+        counts[:, : self.size] /= self.pairs.count
+        return values, self.project(counts)
+
+    def project(self, thetas: Floats) -> Floats:
+        fates = np.maximum(thetas[:, self.size :], 0.0).reshape(len(thetas), self.size, -1)
+        least = _LEAST_LEAVING * fates.sum(axis=2) + 1e-300
+        fates[:, :, -1] = np.maximum(fates[:, :, -1], least)
+        fates /= fates.sum(axis=2, keepdims=True)
+        rates = np.maximum(thetas[:, : self.size], LEAST_RATE)
+        return np.hstack([rates, fates.reshape(len(thetas), -1)])
+
+    def gradient(self, thetas: Floats) -> Floats:
+        slopes = self.expect(thetas)[1] / np.maximum(thetas, 1e-300)
+        slopes[:, : self.size] -= self.pairs.count
+        return slopes
+
+    def fit(self, spec: VectorInarSpec, start: VectorInar) -> tuple[VectorInar, FitReport]:
+        size = self.size
+        fates = np.column_stack([start.alpha.T, 1 - start.alpha.sum(axis=0)]) + 0.01
+        rates = start.rates + 0.01 * self.received / self.pairs.count
+        climb = run_em(self.step, self.project, self.project(np.append(rates, fates)[None]), 150)
+        theta = climb.theta
+        sources = np.arange(size, len(theta)).reshape(size, -1)[self.sent > 0]
+        inside = np.flatnonzero(theta[:size] > 1e-6).tolist()
+        errors = observed_errors(
+            self.gradient, theta, free_directions(theta, list(sources), inside)
+        )
+        report = climb.report(size * (size + 1), self.pairs.count)
+        shaped = plain(dict(zip(("alpha", "lambda"), self.split(errors), strict=True)))
+        process = VectorInar(spec, start.columns, *self.split(theta))
+        return process, replace(report, standard_errors=shaped)

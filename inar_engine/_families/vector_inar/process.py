@@ -1,0 +1,146 @@
+"""Vector INAR(1) with multinomial thinning (Kedem and Fokianos, section 1.2.2).
+
+X_t = A ∘ X_(t−1) + E_t: each unit of series i moves to series j with probability A[j, i] or leaves,
+and arrivals are independent Poisson counts. k steps on, the same holds with A^k. The state is the
+latest complete row (NaN before the first) and the number of steps since.
+"""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+
+from inar_engine._core.arrays import Floats, Ints
+from inar_engine._core.process import OneStep, Prediction, Process, Spec, State
+from inar_engine._core.series import Steps
+from inar_engine._families.shared.hypotheses import last_seen
+from inar_engine._families.vector_inar.laws import Survivors, survivor_logs
+from inar_engine._laws.distribution import Distribution
+from inar_engine._laws.negative_binomial import NegativeBinomialMixture
+
+MAX_COLUMNS = 20
+LEAST_RATE = 1e-10
+
+
+class VectorInarSpec(Spec):
+    """Several series whose units stay, move between them or leave."""
+
+    family: Literal["vector_inar"] = "vector_inar"
+    order: Literal[1] = 1
+    innovation: Literal["poisson"] = "poisson"
+    method: Literal["auto", "cml", "cls", "wls"] = "auto"
+    """`auto` is `cml` where the exact likelihood is affordable, and `wls` with a warning if not."""
+
+
+class VectorInar(Process):
+    spec: VectorInarSpec
+
+    def __init__(
+        self, spec: VectorInarSpec, names: tuple[str, ...], alpha: Floats, rates: Floats
+    ) -> None:
+        self.spec, self._names, self.alpha, self.rates = spec, names, alpha, rates
+        self._means = np.maximum(np.linalg.solve(np.eye(len(rates)) - alpha, rates), rates)
+
+    @property
+    def params(self) -> Mapping[str, Any]:
+        names = list(self._names)
+        return {"columns": names, "alpha": self.alpha.tolist(), "lambda": self.rates.tolist()}
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self._names
+
+    @property
+    def conditioning(self) -> int:
+        return 1
+
+    def initial_state(self) -> State:
+        return np.append(np.full(len(self.rates), np.nan), 0.0)
+
+    def advance(self, state: State, y: Floats, steps: Steps) -> State:
+        seen = last_seen(y.sum(axis=1))
+        if not seen:
+            return np.append(state[:-1], state[-1] + len(y))
+        return np.append(y[seen - 1], len(y) - seen)
+
+    def _reach(self, state: State) -> tuple[Floats, Floats]:
+        """The latest row, and its units' chances of being in each series at the next step."""
+        if np.isnan(state[0]):
+            return np.zeros(len(self.rates)), np.zeros_like(self.alpha)
+        return state[:-1], np.linalg.matrix_power(self.alpha, int(state[-1]) + 1)
+
+    def _arrived(self, moves: Floats) -> Floats:
+        """The mean of those who came after the row that ``moves`` starts from."""
+        return np.asarray(np.maximum(self._means - moves @ self._means, self.rates))
+
+    def forecast(self, state: State, steps: Steps) -> Prediction:
+        x, moves = self._reach(state)
+        rows: list[list[Distribution]] = []
+        while len(rows) < steps.count:
+            rates = self._arrived(moves)
+            rows.append([Survivors(x, moves.sum(axis=0), float(rates.sum()))])
+            rows[-1] += [Survivors(x, *each) for each in zip(moves, rates.tolist(), strict=True)]
+            if moves.max() < 1e-25:
+                rows += rows[-1:] * (steps.count - len(rows))
+            moves = self.alpha @ moves
+        total, *columns = zip(*rows, strict=True)
+        return Prediction(total, columns=columns)
+
+    def one_step(self, state: State, y: Floats, steps: Steps) -> OneStep:
+        totals, index = y.sum(axis=1), np.arange(len(y))
+        seen = ~np.isnan(totals)
+        latest = np.maximum.accumulate(np.append(-1, np.where(seen, index, -1)))[:-1]
+        x, first = self._reach(state)
+        sizes = np.vstack([y, x])[latest]
+        # Row k holds the chance that a unit is anywhere k + 1 steps on, from a row or the state.
+        lags = index - latest - 1
+        staying = [np.ones(len(x))]
+        while len(staying) <= lags.max(initial=0) and staying[-1].max() > 1e-25:
+            staying.append(staying[-1] @ self.alpha)
+        shares = np.array(staying)[np.minimum(lags, len(staying) - 1)]
+        shares = np.where(latest[:, None] < 0, shares @ first, shares @ self.alpha)
+        rates = np.maximum((1 - shares) @ self._means, self.rates.sum())
+        scores = np.full((3, len(y)), np.nan)
+        scores[:, seen] = survivor_logs(sizes[seen], shares[seen], rates[seen], totals[seen])
+        kept = sizes * shares
+        return OneStep(kept.sum(axis=1) + rates, (kept * (1 - shares)).sum(axis=1) + rates, *scores)
+
+    def simulate(self, state: State, steps: Steps, paths: int, rng: np.random.Generator) -> Ints:
+        x, first = self._reach(state)
+        out = np.empty((paths, steps.count, len(x)), np.int64)
+        out[:, 0] = rng.poisson(self._arrived(first), (paths, len(x)))
+        out[:, 1:] = rng.poisson(self.rates, out[:, 1:].shape)
+        row, fates, later = (
+            np.tile(x.astype(np.int64), (paths, 1)),
+            _fates(first),
+            _fates(self.alpha),
+        )
+        for t in range(steps.count):
+            out[:, t] += rng.multinomial(row, fates)[:, :, :-1].sum(axis=1)
+            row, fates = out[:, t], later
+        return out
+
+    def stationary(self) -> Distribution:
+        """The stationary counts are independent Poisson ones."""
+        return NegativeBinomialMixture([1.0], [self._means.sum()])
+
+    def autocorrelation(self, lags: int) -> Floats:
+        means, out = self._means, np.empty(lags)
+        for lag in range(lags):
+            means = self.alpha @ means
+            out[lag] = means.sum()
+        return np.asarray(out / self._means.sum())
+
+    def properties(self) -> Mapping[str, Any]:
+        means = dict(zip(self._names, self._means.tolist(), strict=True))
+        return {"spectral_radius": spectral_radius(self.alpha), "stationary_means": means}
+
+
+def spectral_radius(alpha: Floats) -> float:
+    return float(np.abs(np.linalg.eigvals(alpha)).max())
+
+
+def _fates(moves: Floats) -> Floats:
+    """For each source, the chance of each destination and then of leaving."""
+    moves = moves / np.maximum(moves.sum(axis=0), 1.0)
+    return np.column_stack([moves.T, np.maximum(1 - moves.sum(axis=0), 0.0)])
