@@ -12,6 +12,7 @@ from contextlib import suppress
 import httpx
 import psutil
 import pytest
+import redis
 
 from tests.shared_data import ROOT
 
@@ -45,6 +46,27 @@ def need_program(name):
 def environment(**variables):
     kept = {name: value for name, value in os.environ.items() if not name.startswith("INAR_")}
     return kept | {"PYTHONPATH": str(ROOT)} | {name: str(v) for name, v in variables.items()}
+
+
+def run_inar(*arguments, folder, program=INAR, **variables):
+    """Run a command to its end. Keyword arguments are environment variables."""
+    return subprocess.run(
+        [*program, *map(str, arguments)],
+        cwd=folder,
+        env=environment(**variables),
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        timeout=START_SECONDS,
+        check=False,
+    )
+
+
+def refusal(result):
+    """The one line with which a command failed."""
+    assert result.returncode != 0, result
+    (line,) = result.stderr.splitlines()
+    return line
 
 
 class Process:
@@ -112,6 +134,7 @@ class Redis(Process):
         durable = ["--appendonly", "yes", "--appendfsync", "always", "--save", ""]
         command = [need_program("redis-server"), "--bind", "127.0.0.1", "--port", self.port]
         super().__init__([*command, *durable, *flags], folder, "redis")
+        self.client = redis.Redis.from_url(self.url)
 
     def is_up(self):
         with suppress(OSError), socket.create_connection(("127.0.0.1", self.port), 1) as probe:

@@ -2,7 +2,7 @@
 -- Takes a lease on a queued unit. A task that is delivered twice finds nothing the second time.
 local key = job_key(job_of(given.unit))
 local job = call('HMGET', key, 'status', 'queue', 'work:resent')
-if not is_open(job[1]) then return false end
+if not is_open(job[1]) or is_newer(key) then return false end
 local sent = call('ZSCORE', queued_key(job[2]), given.unit)
 if not sent then return false end
 local time = now()

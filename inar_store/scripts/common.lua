@@ -19,6 +19,20 @@ local function job_of(unit) return string.match(unit, '^[^/]+') end
 
 local function is_open(status) return status == 'queued' or status == 'running' end
 
+-- A record from a later release is never changed. A test keeps this equal to records.FORMAT.
+local FORMAT = 1
+local function is_newer(key) return tonumber(call('HGET', key, 'format') or 0) > FORMAT end
+
+-- Every unit that an open job has had so far, finished or not.
+local function units_ever_of(id)
+  local units = {id}
+  for _, name in ipairs(call('HKEYS', job_key(id))) do
+    local unit = string.match(name, '^work:tries:(.+/.+)')
+    if unit then units[#units + 1] = unit end
+  end
+  return units
+end
+
 -- Writes the field and value pairs that follow the options.
 local function write_pairs(key)
   for i = 3, #ARGV, 2 do call('HSET', key, ARGV[i], ARGV[i + 1]) end
@@ -40,18 +54,14 @@ end
 local function finish_job(id, status, field, value)
   local key = job_key(id)
   local job = call('HMGET', key, 'status', 'kind', 'series', 'queue', 'ttl')
-  if not is_open(job[1]) then return false end
+  if not is_open(job[1]) or is_newer(key) then return false end
   call('HSET', key, 'status', status, field, value, 'finished', now())
-  local function forget(unit)
+  for _, unit in ipairs(units_ever_of(id)) do
     call('ZREM', queued_key(job[4]), unit)
     call('ZREM', running_key, unit)
   end
-  forget(id)
   for _, name in ipairs(call('HKEYS', key)) do
-    if string.sub(name, 1, 5) == 'work:' then
-      if string.sub(name, 6, 11) == 'tries:' then forget(string.sub(name, 12)) end
-      call('HDEL', key, name)
-    end
+    if string.sub(name, 1, 5) == 'work:' then call('HDEL', key, name) end
   end
   call('EXPIRE', key, job[5])
   local series = series_key(job[3])

@@ -6,6 +6,7 @@ import click
 
 from inar_store.keys import QUEUES
 from service.cli._settings import load_settings
+from service.cli._store import with_store
 
 if TYPE_CHECKING:
     from inar_store.settings import Settings
@@ -39,22 +40,8 @@ def command(concurrency: int | None, queues: tuple[str, ...], check: bool) -> No
 
 
 def _check(settings: "Settings") -> None:
-    import asyncio
-
-    from redis.exceptions import RedisError
-
-    from inar_store.connection import Store
     from inar_store.units import live_workers
 
-    async def hosts() -> set[str]:
-        store = Store(settings)
-        try:
-            return {worker.name.rpartition("-")[0] for worker in await live_workers(store)}
-        finally:
-            await store.close()
-
-    try:
-        if socket.gethostname() not in asyncio.run(hosts()):
-            raise click.ClickException("no worker on this host is alive")
-    except RedisError as error:
-        raise click.ClickException(f"Redis is not available: {error}") from None
+    hosts = {worker.name.rpartition("-")[0] for worker in with_store(settings, live_workers)}
+    if socket.gethostname() not in hosts:
+        raise click.ClickException("no worker on this host is alive")

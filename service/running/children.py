@@ -37,6 +37,7 @@ class Child:
     command: Sequence[str]
     env: Mapping[str, str] | None = None
     descriptors: Sequence[int] = ()
+    umask: int = -1
     _process: subprocess.Popen[bytes] | None = field(default=None, init=False)
     _started: float = field(default=0.0, init=False)
     _pause: float = field(default=0.0, init=False)
@@ -57,6 +58,7 @@ class Child:
             env=self.env,
             stdin=subprocess.DEVNULL,
             pass_fds=self.descriptors,
+            umask=self.umask,
             start_new_session=True,
             preexec_fn=die_with_parent,
         )

@@ -7,6 +7,8 @@ import os
 import socket
 import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import click
@@ -15,10 +17,6 @@ from service.running.children import Child
 
 _LONGEST_SOCKET_PATH = 100
 _LOCK_PATIENCE = 1.0
-
-
-class FolderInUseError(click.ClickException):
-    pass
 
 
 class Embedded:
@@ -39,6 +37,30 @@ class Embedded:
     def url(self) -> str:
         return f"unix://{self.socket}"
 
+    @property
+    def exists(self) -> bool:
+        return (self.folder / "appendonlydir").is_dir()
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Use the folder's server if it is up, or else run one meanwhile."""
+        if self.answers():
+            yield
+            return
+        server = self.claim()
+        try:
+            server.start()
+            while not self.answers():
+                if not server.running:
+                    log = self.folder / "redis.log"
+                    raise click.ClickException(f"{server.name} ended as it started; see {log}")
+                time.sleep(0.02)
+            yield
+        finally:
+            # Every write is already on disk.
+            server.kill()
+            os.close(server.descriptors[0])
+
     def claim(self) -> Child:
         """Lock the folder, and return the server to start in it."""
         for folder in (self.folder, self.socket.parent):
@@ -57,7 +79,9 @@ class Embedded:
         }
         flags = [part for name, value in options.items() for part in (f"--{name}", str(value))]
         # The server inherits the lock, so that two never write one folder even if this one dies.
-        return Child("the embedded server", [str(_binary()), *flags], descriptors=[self._lock()])
+        return Child(
+            "the embedded server", [str(_binary()), *flags], descriptors=[self._lock()], umask=0o077
+        )
 
     def answers(self) -> bool:
         """Whether the server is up and has loaded its data."""
@@ -79,7 +103,7 @@ class Embedded:
             except BlockingIOError:
                 if time.monotonic() > deadline:
                     os.close(descriptor)
-                    raise FolderInUseError(
+                    raise click.ClickException(
                         f"the data folder {self.folder} is in use by another inar; stop that one "
                         "or choose another --data-dir"
                     ) from None

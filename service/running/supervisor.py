@@ -50,7 +50,6 @@ class Supervisor:
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
                 signal.signal(number, self._note_signal)
-        os.umask(0o077)
         try:
             if self._embedded:
                 slow = "Loading the stored series."
