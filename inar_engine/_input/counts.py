@@ -14,7 +14,7 @@ from inar_engine._core.errors import InputError
 from inar_engine._core.record import show
 from inar_engine._core.series import MAX_COUNT
 
-GAP_WORDS = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n"})
+GAP_WORDS = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "undefined", "\\n"})
 MAX_COVARIATES = 100
 _MAX_COVARIATE = 1e15
 _MAX_NAME = 200

@@ -29,7 +29,7 @@ _MONTH_NAMES = (
     "december dezember decembre diciembre dicembre dezembro",
 )
 _FILLER = re.compile(
-    r"st|nd|rd|th|of|at|de|t|(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?|[年月日]"
+    r"st|nd|rd|th|er|of|at|de|t|(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?|[年月日]"
 )
 # Abbreviations with several meanings, such as CST, IST and BST, are left out.
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9}
@@ -40,6 +40,7 @@ _TIME = re.compile(
     r"(?: ?([+-])([01]?[0-9])(?::?([0-5][0-9]))?(?![0-9]))?(?: \([a-z ]+\)| [a-z]{3,4}$)?"
 )
 _NUMERIC_DATE = re.compile(r"([0-9]+[-./][0-9]+[-./][0-9]+) (.{,30})")
+_YEAR_COLON = re.compile(r"(/[0-9]{4}):")
 _WEEK = re.compile(r"([0-9]{4})[-/ ]?w([0-9]{1,2})(?:-([1-7]))?")
 _QUARTER = re.compile(r"([0-9]{4})[-/ ]?q([1-4])|q([1-4])[-/ ]?([0-9]{4})")
 _YEAR_MONTH = re.compile(r"([0-9]{4})m([0-9]{1,2})")
@@ -67,7 +68,8 @@ def split_time(text: str) -> Written | None:
 
 @lru_cache(maxsize=4096)
 def _split_time(text: str) -> Written | None:
-    text = " ".join(text.lower().split())
+    # Web servers' logs join the year to the hour with a colon.
+    text = _YEAR_COLON.sub(r"\1 ", " ".join(text.lower().split()))
     found = _TIME.search(text)
     if found is None:
         return Written(text, 0.0, None)

@@ -107,8 +107,8 @@ def _call(
         response = client.request(method, path, params=query, content=data, headers=kind)
     except httpx.HTTPError as error:
         raise click.ClickException(
-            f"no answer from {place} ({str(error) or type(error).__name__}); start `inar serve`, or "
-            "set --url"
+            f"no answer from {place} ({str(error) or type(error).__name__}); "
+            "start `inar serve`, or set --url"
         ) from None
     try:
         answer = response.json()

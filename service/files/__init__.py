@@ -83,8 +83,9 @@ def _each_series(data: bytes, options: FileOptions, limits: Limits) -> Iterator[
     notes: list[str] = []
     tables = _tables(data, options, limits, notes)
     given = options.model_dump(exclude_defaults=True)
+    wanted = set(options.series)
     for table in tables:
-        if len(tables) > 1 and options.series and table.name not in options.series:
+        if len(tables) > 1 and wanted and table.name not in wanted:
             continue
         try:
             if not table.lines:

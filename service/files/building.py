@@ -22,10 +22,11 @@ from inar_engine._input.series import assemble, check_size, largest_value, start
 from inar_engine._input.stamps import Stamps
 from inar_engine._input.times import localize, zone_of
 from service.files.cells import COUNT_NAMES, key
+from service.files.layouts import upright
 from service.files.limits import Limits
 from service.files.numbers import read_numbers
 from service.files.options import FileOptions
-from service.files.roles import as_text, find_roles, titles, upright
+from service.files.roles import as_text, find_roles, titles
 from service.files.table import Table
 from service.files.timeline import read_timeline
 
@@ -54,7 +55,7 @@ class TableReader:
     def __init__(
         self, table: Table, options: FileOptions, limits: Limits, notes: list[str]
     ) -> None:
-        self._table = table = upright(table, options)
+        self._table = table = upright(table, options, limits)
         self._options, self._limits, self._notes = options, limits, notes
         self._roles = roles = find_roles(table, options, notes)
         self._all_rows = np.arange(len(table.lines))
@@ -62,6 +63,8 @@ class TableReader:
         self._bucket = None if options.bucket is None else normalize_freq(options.bucket)
         self._placements: dict[bytes, Placement] = {}
         self._timeline: Stamps | Ints | None = None
+        if not (roles.ids or options.bucket) and roles.counts and options.repeats == "error":
+            limits.check_points(len(table.lines))
         if roles.time:
             name = self._namer(self._all_rows, roles.time[0])
             self._timeline = read_timeline(table, roles.time, options.day_first, name, notes)
@@ -89,7 +92,14 @@ class TableReader:
                 try:
                     yield self._fill(found, rows, columns)
                 except InputError as error:
-                    yield replace(found, error=error.with_traceback(None))
+                    # A new error, since the old one's traceback would keep its arrays alive.
+                    advice = self._repeat_advice if error.code == "repeated_time" else ""
+                    yield replace(found, error=InputError(f"{error}{advice}", code=error.code))
+
+    @property
+    def _repeat_advice(self) -> str:
+        several = len(self._table.names) > len(self._roles.time) + len(self._roles.ids) + 1
+        return ", or set id_column if the rows are of different series" if several else ""
 
     def _check_options(self) -> None:
         options, stamped = self._options, isinstance(self._timeline, Stamps)
@@ -184,6 +194,10 @@ class TableReader:
         notes = list(self._notes)
         if options.counter is None and _only_rises(series.total):
             notes.append("the values never fall; if they are cumulative, set counter")
+        if 2 * len(rows) < len(series) and options.missing == "gap" and not self._as_events:
+            notes.append(
+                "most steps have no row and became gaps; check freq, or set missing to zero"
+            )
         if self._bucket and not self._as_events:
             series = add_up(series, self._bucket, self._limits.points)
             check_size(series.y, series.steps)

@@ -29,8 +29,9 @@ def read_delimited(text: str, delimiter: str | None, limits: Limits, notes: list
     if (declared := _DECLARED.match(text)) and declared[1] != '"':
         delimiter, text = delimiter or declared[1], text[declared.end() - 1 :]
     delimiter = delimiter or _sniff(text)
-    limits.check_cells(text.count("\n") + text.count(delimiter))
-    table = find_table(_rows(text, delimiter), limits, notes, "line", delimiter)
+    limits.check_rows(lines := text.count("\n"))
+    limits.check_cells(lines + text.count(delimiter))
+    table = find_table(_rows(text, delimiter, limits), limits, notes, "line", delimiter)
     skipped = table.lines[-1] - table.lines[0] + 1 - len(table.lines)
     if delimiter == _SINGLE and skipped and kind_of(table.columns[0][0]) != "time":
         notes.append(f"{skipped} blank line(s) were skipped; write NA where a value is missing")
@@ -60,7 +61,7 @@ def _sniff(text: str) -> str:
     # "7 120" is one number, unless the lines begin 7, 8, 9. "2024-01 5" is never 5 January.
     firsts = [int(cells[0]) for cells in words if re.fullmatch(r"[0-9]{1,9}", cells[0])]
     counting = len(firsts) > 2 and firsts == list(range(firsts[0], firsts[0] + len(later)))
-    dated = kind_of(words[0][0]) == "time"
+    dated = kind_of(words[0][0]) == "time" and not re.fullmatch(r"[-+]\d{4}", words[0][-1])
     return " " if counting or dated or not all(map(_is_value, later)) else _SINGLE
 
 
@@ -68,13 +69,16 @@ def _is_value(line: str) -> bool:
     return kind_of(line) != "text" and not re.match(r"\s*\d{4}\D\d\d?[,;\s]", line)
 
 
-def _rows(text: str, delimiter: str) -> Iterator[Row]:
+def _rows(text: str, delimiter: str, limits: Limits) -> Iterator[Row]:
     latest = ""
 
     def lines() -> Iterator[str]:
         nonlocal latest
         # StringIO would hold four bytes for each character.
         for line in io.BytesIO(text.encode(errors="replace")):
+            if len(line) > _SAMPLE_CHARACTERS:
+                marks = b" \t" if delimiter == " " else delimiter.encode()
+                limits.check_points(sum(map(line.count, marks)), "one line")
             latest = line.decode()
             if latest[0] in "#`~-=+|" and _DECORATION.match(latest):
                 latest = "\n"

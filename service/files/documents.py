@@ -26,12 +26,12 @@ def is_json(text: str) -> bool:
 
 def read_json(text: str, limits: Limits, notes: list[str]) -> list[Table]:
     # An array or an object takes several times the memory of a number.
-    limits.check_cells(text.count(",") + text.count("[") + 2 * text.count("{"), "values")
+    limits.check_cells(text.count(",") + 2 * text.count("[") + 3 * text.count("{"), "values")
     if (start := _START.match(text)) and start[1]:
         text = "\n" * start[0].count("\n") + text[start.end() :].rstrip().removesuffix("```")
     first, _, rest = text.strip().partition("\n")
     if rest and first.rstrip().endswith(("}", "]")) and rest.lstrip().startswith(("{", "[")):
-        limits.check_cells(text.count("\n"), "lines")
+        limits.check_rows(text.count("\n"))
         lines = {n: _parse(line, n) for n, line in enumerate(text.split("\n"), 1) if line.strip()}
         return _from_list(list(lines.values()), list(lines), "line", limits)
     del first, rest

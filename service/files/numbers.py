@@ -65,6 +65,8 @@ def read_numbers(cells: list[Any], decimal: str | None, delimiter: str | None, n
 
 
 def _read(text: str, mark: str) -> float | None:
+    if text.isdecimal():
+        return float(text)
     lower = text.lower()
     if lower in GAP_WORDS:
         return math.nan

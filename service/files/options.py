@@ -15,7 +15,8 @@ class FileOptions(Record):
     """How to read a file. A column is given by its name, in any case, or by its number from 1."""
 
     time_column: list[Text] = Field(default=[], max_length=4)
-    """The column of timestamps, or the columns that make one up, such as year and month."""
+    """The column of timestamps, or the columns that make one up, such as year and month. `none`
+    takes the rows in their order."""
     count_column: list[Text] = Field(default=[], max_length=10_000)
     """The columns of counts. By default `y`, `count` or `value`, or else every numeric column."""
     id_column: list[Text] = Field(default=[], max_length=20)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 from inar_engine import InputError
 from inar_engine._core.record import show
 from inar_engine._input.counts import describe_value
-from service.files.cells import COUNT_NAMES, ID_NAMES, TIME_NAMES, Kind, column_kind, key, kind_of
+from service.files.cells import COUNT_NAMES, ID_NAMES, TIME_NAMES, Kind, column_kind, key
 from service.files.options import FileOptions
 from service.files.table import Table
 
@@ -24,6 +24,7 @@ _DATE_PARTS = (
     ("year", "quarter"),
 )
 _ENDS_IN_ID = re.compile(r"[_ ](id|ID|Id)$|[a-z]I[dD]$")
+_DATE_LIKE = re.compile(r"(19|20)\d\d[-/.]\d\d?\b|\d\d?[-/.]\d\d?[-/.](19|20)\d\d\b")
 _LISTED = 8
 _FEWEST_FOR_AN_AXIS = 7
 
@@ -37,36 +38,13 @@ class Roles:
     x: list[int]
 
 
-def upright(table: Table, options: FileOptions) -> Table:
-    """Turn a table that has one row per series, and dates as headings, into one of columns."""
-    dated = [c for c, name in enumerate(table.names) if _is_date_heading(name)]
-    if len(dated) < 3 or 2 * len(dated) < len(table.names) or options.time_column:
-        return table
-    others = sorted(set(range(len(table.names))) - set(dated))
-    kinds = {c: column_kind(table.columns[c]) for c in others}
-    if any(kinds[c] == "time" or key(table.names[c]) in TIME_NAMES for c in others):
-        return table
-    ids = _find(table, "id_column", options.id_column) or [c for c in others if kinds[c] == "text"]
-    rows = range(len(table.lines))
-    parts = ([as_text(table.columns[c][row]) for c in ids or others[:1]] for row in rows)
-    return replace(
-        table,
-        names=["time", *(":".join(filter(None, own)) for own in parts)],
-        columns=[
-            [table.names[c] for c in dated],
-            *([table.columns[c][r] for c in dated] for r in rows),
-        ],
-        lines=[c + 1 for c in dated],
-        unit="column",
-    )
-
-
 def find_roles(table: Table, options: FileOptions, notes: list[str]) -> Roles:
     kinds = [column_kind(column) for column in table.columns]
-    time = _find(table, "time_column", options.time_column)
-    counts = _find(table, "count_column", options.count_column)
-    ids = [] if table.unit == "column" else _find(table, "id_column", options.id_column)
-    x = _find(table, "x_column", options.x_column)
+    untimed = options.time_column == ["none"]
+    time = [] if untimed else find_columns(table, "time_column", options.time_column)
+    counts = find_columns(table, "count_column", options.count_column)
+    ids = [] if table.unit == "column" else find_columns(table, "id_column", options.id_column)
+    x = find_columns(table, "x_column", options.x_column)
     taken = {*time, *counts, *ids, *x}
     free = {c: key(name) for c, name in enumerate(table.names) if c not in taken}
 
@@ -78,7 +56,10 @@ def find_roles(table: Table, options: FileOptions, notes: list[str]) -> Roles:
     ids = ids or take([c for c in free if free[c] in ID_NAMES][:1])
     counts = counts or take(_named_counts(table, free))
     spare = bool(counts) or options.bucket is not None
-    time = time or take(_time_columns(table, kinds, free, spare))
+    if not time and not untimed:
+        time = take(_time_columns(table, kinds, free, spare))
+    if not time and not ids:
+        ids = take([c for c in free if kinds[c] == "text" and _names_groups(table, c)][:1])
     if time and not options.id_column and options.bucket is None and options.repeats == "error":
         ids = sorted(ids + take(_id_columns(table, kinds, free, time + ids)))
     if not counts:
@@ -107,13 +88,7 @@ def as_text(cell: Any) -> str:
     )
 
 
-def _is_date_heading(name: str) -> bool:
-    return (len(name) == 4 and name.isdecimal() and name[:2] in ("19", "20")) or kind_of(
-        name
-    ) == "time"
-
-
-def _find(table: Table, option: str, wanted: list[str]) -> list[int]:
+def find_columns(table: Table, option: str, wanted: list[str]) -> list[int]:
     """Columns by their exact names, or else by their names in any case, or else by number."""
     if not wanted:
         return []
@@ -173,6 +148,9 @@ def _time_columns(table: Table, kinds: list[Kind], free: dict[int, str], spare: 
     enough = spare or len(numeric) > 1
     # Names of weekdays or months alone place nothing, but a damaged date must be reported.
     usable = [c for c in known if (enough if c in numeric else _has_digits(table.columns[c]))]
+    usable += [
+        c for c in free if kinds[c] == "text" and _DATE_LIKE.match(as_text(table.columns[c][0]))
+    ]
     if usable or not enough:
         return usable[:1]
     return [c for c in numeric[:1] if _is_axis(table, c) or _is_epoch(table.columns[c])]
@@ -205,6 +183,12 @@ def _is_epoch(cells: list[Any]) -> bool:
     """Whether numbers are too large for counts, and close together as times are."""
     values = _floats(cells)
     return bool(values.min() >= 1e9 and values.max() < 2 * values.min())
+
+
+def _names_groups(table: Table, column: int) -> bool:
+    """Whether a column of a table without times is headed like an id, and repeats like one."""
+    headed = key(table.names[column]) in _LIKELY_IDS or _ENDS_IN_ID.search(table.names[column])
+    return bool(headed) and 2 * len(set(map(as_text, table.columns[column]))) <= len(table.lines)
 
 
 def _id_columns(

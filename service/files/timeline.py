@@ -11,7 +11,7 @@ from inar_engine._core.clock import Place, where
 from inar_engine._core.zones import DAY
 from inar_engine._input.counts import describe_value
 from inar_engine._input.stamps import Stamps, read_stamps
-from service.files.cells import key, kind_of
+from service.files.cells import column_kind, key, kind_of
 from service.files.roles import as_text
 from service.files.table import Table
 
@@ -31,7 +31,13 @@ def read_timeline(
     cells = table.columns[columns[0]] if len(columns) == 1 else _joined(table, columns)
     numbers = _numbers(cells)
     if numbers is None:
-        return read_stamps(cells, name, day_first)
+        try:
+            return read_stamps(cells, name, day_first)
+        except InputError as error:
+            if error.code != "invalid_time" or column_kind(cells) in ("time", "number"):
+                raise
+            advice = ", or set time_column to none to take the rows in order"
+            raise InputError(f"{error}{advice}", code=error.code) from None
     low, high = numbers.min(), numbers.max()
     if _SERIAL_DAYS[0] <= low and high < _SERIAL_DAYS[1]:
         wall = np.rint((numbers - _SERIAL_EPOCH) * DAY)

@@ -57,6 +57,10 @@ FORMS = {
     "two headers": "Details,Values\n" + CLEAN,
     "units": text("time,count\n,-"),
     "total": CLEAN + f"Total,{sum(COUNTS)}\n",
+    "bare total": CLEAN + f",{sum(COUNTS)}\n",
+    "joined files": CLEAN.replace("2022-01-01", "time,count\n2022-01-01"),
+    "years by months": "Year,Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec\n"
+    + "".join(f"{2021 + k},{','.join(map(str, COUNTS[12 * k :][:12]))}\n" for k in range(3)),
     "footnote": CLEAN + "\nSource: our records, as of 2024, unaudited\n",
     "capitals": text(" TIME , Count "),
     "other names": text("Monat,Fälle"),
@@ -170,6 +174,27 @@ def test_a_mark_that_could_be_either_needs_the_option():
     assert "set decimal" in refusal(data)
     assert counts(data, decimal=",") == [2, 1333, 0]
     assert counts(data, decimal=".", rounding=True) == [2, 1, 0]
+
+
+@pytest.mark.parametrize("heading", ["time", "when"])
+def test_times_that_cannot_be_read_are_dropped_only_on_request(heading):
+    data = f"{heading},count\n2024-01-01 10h,1\n2024-01-01 11h,2\n"
+    assert "set time_column to none" in refusal(data)
+    assert counts(data, time_column=["none"]) == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("data", "expected"),
+    [
+        ("NA\n" * 200 + "1", [None] * 200 + [1]),
+        ("store,sales\na,NA\na,1\na,2\na,3", [None, 1, 2, 3]),
+        ("unique_id,y\nTotal,5\nTotal,6", [5, 6]),
+        ("y,b,c\n2001,2002,2003\n2005,1990,2000", [2001, 2005]),
+    ],
+    ids=["gaps first", "named gap first", "a series called Total", "counts like years"],
+)
+def test_data_is_not_mistaken_for_a_header_or_a_footer(data, expected):
+    assert counts(data) == expected
 
 
 def test_what_was_skipped_is_said():
