@@ -1,0 +1,147 @@
+"""Replay labelled monitoring series, and count incidents caught and false alarms.
+
+    python -m benchmarks.incidents DATA_FOLDER
+
+The folder holds Numenta's NAB series (``nab_*.csv`` with ``nab_anomaly_windows.json``) and
+Microsoft's cloud monitoring series (``ms_*.csv`` with an ``anomaly`` column). Labels are theirs.
+"""
+
+import argparse
+import csv
+import json
+from collections.abc import Callable, Iterator
+from dataclasses import astuple, dataclass
+from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from inar_engine import Series, fit, make_series
+from inar_engine._alarms import AlarmPolicy, after_refit, new_memory, watch
+from inar_engine._core.arrays import Bools
+from inar_engine._input.periods import leave_out
+
+_LEARNING_SHARE = 0.15
+_MOST_LEARNING = 750
+_REFIT_EVERY = 1000
+_FEWEST_FRESH = 24
+_CHECK_EVERY = 8
+_DAY = 86_400
+_Z_LIMIT = 3.0
+
+
+@dataclass(frozen=True)
+class Labelled:
+    name: str
+    series: Series
+    incidents: list[range]
+
+    @property
+    def learning(self) -> int:
+        """The leading points on which no detector is judged, as in NAB."""
+        return min(int(_LEARNING_SHARE * len(self.series)), _MOST_LEARNING)
+
+
+@dataclass(frozen=True)
+class Tally:
+    caught: int
+    false_points: int
+    false_episodes: int
+    """Runs of consecutive false points: about how often someone would be paged."""
+
+    def __str__(self) -> str:
+        return f"{self.caught} / {self.false_points} / {self.false_episodes}"
+
+
+def read_labelled(folder: Path) -> Iterator[Labelled]:
+    windows = json.loads((folder / "nab_anomaly_windows.json").read_text())
+    for path in [*sorted(folder.glob("nab_*.csv")), *sorted(folder.glob("ms_*.csv"))]:
+        with path.open(newline="") as file:
+            rows = list(csv.DictReader(file))
+        series = make_series([int(row["count"]) for row in rows], ds=[row["time"] for row in rows])
+        clock = series.steps.clock
+        assert clock is not None
+        flagged = [(row["time"],) * 2 for row in rows if row.get("anomaly") == "1"]
+        marked = np.zeros(len(series), dtype=np.bool_)
+        for period in windows.get(path.name, flagged):
+            times = (datetime.fromisoformat(end).replace(tzinfo=UTC).timestamp() for end in period)
+            first, last = (round((time - clock.start) / clock.step_seconds) for time in times)
+            marked[first : last + 1] = True
+        yield Labelled(path.stem, series, runs(marked))
+
+
+def runs(marked: Bools) -> list[range]:
+    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False))
+    return [range(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
+
+
+def replay(data: Labelled, policy: AlarmPolicy) -> Bools:
+    """The default model, refitted when the service would refit it and without the same spikes."""
+    series, fitted = data.series, data.learning
+    model, memory = fit(series.cut(0, fitted)), new_memory()
+    scores, crossed = np.zeros(len(series)), np.zeros(len(series), dtype=np.bool_)
+    while model.n < len(series):
+        piece = series.cut(model.n, model.n + _CHECK_EVERY)
+        watched = watch(model, policy, memory, piece.y, piece.steps)
+        for index, point in enumerate(watched.points, model.n):
+            scores[index] = point["anomaly_score"] or 0
+            crossed[index] = point["reason"] in ("high", "low")
+        model, memory = watched.model, watched.memory
+        enough = _FEWEST_FRESH if watched.miscalibrated else min(fitted / 2, _REFIT_EVERY)
+        if model.n - fitted >= enough:
+            brief = [index for run in runs(scores >= 1) if len(run) <= 2 for index in run]
+            spikes = [(at, at + 1) for at in brief if crossed[at] and scores[at] >= 2]
+            model = fit(leave_out(series.cut(0, model.n), spikes), warm_start=model)
+            memory, fitted = after_refit(memory), model.n
+    return scores >= 1
+
+
+def rolling_z(data: Labelled, days: int, both_sides: bool) -> Bools:
+    """Three standard deviations from the mean of the days before, or of as much as there is."""
+    clock, y = data.series.steps.clock, data.series.y
+    assert clock is not None
+    width, start = round(days * _DAY / clock.step_seconds), data.learning
+    before = sliding_window_view(np.concatenate((np.full(width, np.nan), y)), width)
+    alarms = np.zeros(len(y), dtype=np.bool_)
+    for index in range(start, len(y)):
+        deviation = y[index] - np.nanmean(before[index])
+        distance = abs(deviation) if both_sides else deviation
+        alarms[index] = distance > _Z_LIMIT * np.nanstd(before[index])
+    return alarms
+
+
+def tally(data: Labelled, alarms: Bools) -> Tally:
+    outside = alarms.copy()
+    for incident in data.incidents:
+        outside[incident.start : incident.stop] = False
+    caught = sum(bool(alarms[each.start : each.stop].any()) for each in data.incidents)
+    return Tally(caught, int(outside.sum()), len(runs(outside)))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Replay labelled series beside a rolling z-score.")
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--policy", default="{}", help="an alarm policy, as JSON")
+    arguments = parser.parse_args()
+    detectors: dict[str, Callable[[Labelled], Bools]] = {
+        "inar": partial(replay, policy=AlarmPolicy.model_validate_json(arguments.policy)),
+        "z, 1 day": partial(rolling_z, days=1, both_sides=True),
+        "z, 1 day, rises": partial(rolling_z, days=1, both_sides=False),
+        "z, 7 days": partial(rolling_z, days=7, both_sides=True),
+    }
+    print("Each cell is incidents caught / false points / false episodes.\n")
+    print(f"| Series | Incidents | {' | '.join(detectors)} |\n|{'---|' * (len(detectors) + 2)}")
+    totals, incidents = np.zeros((len(detectors), 3), dtype=np.int64), 0
+    for data in read_labelled(arguments.folder):
+        tallies = [tally(data, detect(data)) for detect in detectors.values()]
+        judged = sum(incident.stop > data.learning for incident in data.incidents)
+        print(f"| {data.name} | {judged} | {' | '.join(map(str, tallies))} |", flush=True)
+        totals += [astuple(each) for each in tallies]
+        incidents += judged
+    print(f"| All | {incidents} | {' | '.join(str(Tally(*row)) for row in totals.tolist())} |")
+
+
+if __name__ == "__main__":
+    main()
