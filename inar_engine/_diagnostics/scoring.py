@@ -15,6 +15,7 @@ _WIDEST_TABLE = 1024
 _TABLE_SPREADS = 12
 _NEGLIGIBLE = 1e-7
 _LARGEST_RISE = 1 / 32
+_LARGEST_DOUBT = 1 / 300
 _ROUNDS = 8
 _LARGEST_KNOT = 2.0**52
 _OFFSETS = np.sinh(np.linspace(-4.0, 7.0, 45))
@@ -78,12 +79,15 @@ def ranked_probability_score(law: Distribution, y: float) -> float:
 
 
 def _refined(law: Distribution, guesses: Floats) -> Outline:
-    """Split every cell over which the distribution function rises too far."""
+    """Split cells that hold much probability, or are wide enough to sway the ranked score."""
     knots = np.union1d([-1.0, 0.0], np.floor(np.clip(guesses, 0, _LARGEST_KNOT)))
     cdf = law.cdf(knots)
     for _ in range(_ROUNDS):
         width, rise = np.diff(knots), np.diff(cdf)
-        parts = np.minimum(np.ceil(rise / _LARGEST_RISE), width).astype(np.int64)
+        doubt = np.abs(rise * width) * np.sqrt(np.abs(cdf[1:] * (1 - cdf[:-1])))
+        tolerance = _LARGEST_DOUBT * max(float(cdf[:-1] * (1 - cdf[:-1]) @ width), 1.0)
+        wanted = np.maximum(rise / _LARGEST_RISE, np.minimum(np.sqrt(doubt / tolerance), 8))
+        parts = np.minimum(np.ceil(wanted), width).astype(np.int64)
         cell = np.repeat(np.arange(len(parts)), np.maximum(parts - 1, 0))
         if not len(cell):
             break
