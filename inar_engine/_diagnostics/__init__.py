@@ -24,7 +24,7 @@ from inar_engine._diagnostics.sample import ljung_box
 from inar_engine._diagnostics.sinusoids import find_sinusoids
 from inar_engine._diagnostics.verdict import FEWEST_POINTS, Evidence, judge
 from inar_engine._diagnostics.volatility import fit_volatility
-from inar_engine._diagnostics.window import Stretch, first_scored, stretch_from
+from inar_engine._diagnostics.window import Stretch, first_scored, latest, stretch_from
 from inar_engine._model import Model
 
 __all__ = ["MAX_ARCH_ORDER", "MAX_BINS", "MAX_LAGS", "MAX_POINTS", "Diagnostics", "diagnose"]
@@ -55,7 +55,7 @@ def diagnose(
     max_points = bounded("max_points", max_points, 1, MAX_POINTS)
     arch_order = bounded("arch_order", arch_order, 1, MAX_ARCH_ORDER)
     whole, process = series_for(model, series), model._process
-    cost = cost_of(model, whole)
+    cost = cost_of(model, latest(whole, max_points))
     earliest = first_scored(process, whole)
     start = max(earliest, len(whole) - affordable(_SECONDS, cost.point, FEWEST_POINTS, max_points))
     stretch = stretch_from(process, whole, start)
@@ -66,7 +66,7 @@ def diagnose(
     residuals = describe_residuals(stretch, lags, fitted)
     pearson = pearson_residuals(y, stretch.one_step)
     scores, squares = normal_scores(stretch.one_step)
-    laws = _latest_laws(stretch, whole, affordable(_SECONDS, cost.law, 1, max_points))
+    laws = _latest_laws(stretch, whole, affordable(_SECONDS, cost.law, 10, max_points))
     missed = find_sinusoids(np.clip(pearson, -10, 10), first)
     volatility = _volatility(pearson[seen], squares, arch_order)
     latent, implied = _latent(stretch, whole), Implied(stretch)

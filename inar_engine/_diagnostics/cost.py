@@ -1,7 +1,9 @@
 """Rough seconds of one core for a piece of work, from sizes alone.
 
 These bound the diagnostics and cut analyses into chunks. They never read a clock, so that a
-request is cut the same way on any machine.
+request is cut the same way on any machine. The general figures suit a Newton fit and laws in
+closed form. A spec whose model is much slower says so with either of two methods,
+``fit_seconds(series)`` and ``law_seconds(series)``, and the larger figure is used.
 """
 
 import math
@@ -9,36 +11,51 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from inar_engine._core.process import Spec
 from inar_engine._core.series import Series
 from inar_engine._model import Model
+
+TYPICAL_PARAMETERS = 6
+"""A guess for a spec that has not been fitted."""
+_MOST_PARAMETERS = 30
+_PLATEAU = 30.0
+"""Beyond this square root of a count, sums over a law's support give way to cheaper forms."""
 
 
 @dataclass(frozen=True)
 class Cost:
-    parameters: int
-    size: float
-    """The square root of a typical count. Sums over a law's support grow with it."""
-
-    @property
-    def point(self) -> float:
-        """Scoring one point under its one-step law."""
-        return 2e-6 + 1e-7 * self.size
-
-    @property
-    def law(self) -> float:
-        """Building one forecast law and tabulating it."""
-        return 1.5e-4 + 3e-6 * self.size
-
-    def fit(self, points: int) -> float:
-        return self.parameters**2 * (4e-5 + points * (1e-7 + 1e-8 * self.size))
+    fit: float
+    """Fitting the whole series."""
+    law: float
+    """Building one forecast law and tabulating it."""
+    point: float
+    """Scoring one point under its one-step law."""
 
 
 def cost_of(model: Model, series: Series) -> Cost:
+    report = model._report
+    searched = 0 if report.stop_reason == "closed_form" else report.parameter_count
+    return spec_cost(model.spec, searched, series)
+
+
+def spec_cost(spec: Spec, parameters: int, series: Series) -> Cost:
     recent = series.total[-10_000:]
     size = float(np.sqrt(recent[~np.isnan(recent)]).sum()) / max(len(recent), 1)
-    return Cost(max(model._report.parameter_count, 2), size)
+    near, searched = min(size, _PLATEAU), min(max(parameters, 2), _MOST_PARAMETERS)
+    fit = searched**2 * (4e-5 + len(series) * (1e-7 + 1e-8 * near))
+    law = _stated(spec, "law_seconds", series)
+    return Cost(
+        max(fit, _stated(spec, "fit_seconds", series)),
+        max(1.5e-4 + 2e-5 * near + 1.2e-6 * size, law),
+        max(1e-6 + 7e-7 * near + 2e-8 * size, law / 10),
+    )
 
 
 def affordable(seconds: float, each: float, least: int, most: int) -> int:
     """How many pieces fit in ``seconds``, kept from ``least`` to ``most``."""
     return min(max(math.floor(seconds / each), least), most)
+
+
+def _stated(spec: Spec, method: str, series: Series) -> float:
+    estimate = getattr(spec, method, None)
+    return float(estimate(series)) if estimate is not None and series.observed.any() else 0.0

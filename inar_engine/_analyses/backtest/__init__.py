@@ -29,8 +29,9 @@ from inar_engine._core.errors import FitError, InarError, InputError
 from inar_engine._core.family import require_points
 from inar_engine._core.record import plain
 from inar_engine._core.series import Series
-from inar_engine._diagnostics.cost import affordable, cost_of
+from inar_engine._diagnostics.cost import TYPICAL_PARAMETERS, affordable, cost_of, spec_cost
 from inar_engine._diagnostics.scoring import ranked_probability_score
+from inar_engine._diagnostics.window import latest
 from inar_engine._fitting import check_fit, fit
 from inar_engine._laws.distribution import Distribution
 from inar_engine._model import Model
@@ -47,8 +48,11 @@ class _Schedule:
     def __init__(self, task: Task[BacktestRequest]) -> None:
         request, length = task.request, len(task.series)
         self._task, self.spec = task, request.model or task.model.spec
-        cost = cost_of(task.model, task.series)
-        self.fit_seconds = cost.fit(min(length, request.max_points))
+        longest = latest(task.series, request.max_points)
+        cost = cost_of(task.model, longest)
+        if self.spec.family != task.model.family:
+            cost = spec_cost(self.spec, TYPICAL_PARAMETERS, longest)
+        self.fit_seconds = cost.fit
         self.origin_seconds = 3 * request.h * cost.law
         self.origin_seconds += self.fit_seconds / (request.refit_every or math.inf)
         room = min((length // 3 - request.h) // request.stride + 1, _MOST_DEFAULT_ORIGINS)

@@ -4,7 +4,6 @@ The null lies on the boundary, where the χ² limit fails, so its law is simulat
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from inar_engine._core.errors import InputError
 from inar_engine._core.family import Fit
 from inar_engine._core.process import Process, Spec
 from inar_engine._core.series import Series
+from inar_engine._diagnostics.cost import spec_cost
 from inar_engine._fitting import check_fit
 
 _NO_GAIN = 1e-4
@@ -42,10 +42,9 @@ class Components(Kind):
         return 1
 
     def seconds(self, number: int) -> float:
-        m = self.nulls[number]
-        self._spec(m), self._spec(m + 1)
-        costs = [replace(self.cost, parameters=2 * size + 1) for size in (m, m + 1)]
-        return sum(cost.fit(len(self.series)) for cost in costs)
+        sizes = (self.nulls[number], self.nulls[number] + 1)
+        # Each part has two parameters, and their search is repeated from several starts.
+        return sum(spec_cost(self._spec(m), m * (m + 2), self.series).fit for m in sizes)
 
     def study(self, number: int, done: int) -> Study:
         smaller, larger = self._spec(self.nulls[number]), self._spec(self.nulls[number] + 1)

@@ -29,7 +29,7 @@ class Goodness(Kind):
         return 2
 
     def seconds(self, number: int) -> float:
-        return self.cost.fit(len(self.series)) + self.cost.point * len(self.series)
+        return self.cost.fit + self.cost.point * len(self.series)
 
     def study(self, number: int, done: int) -> Study:
         # The model may predate some points, and the real series must be treated like the others.

@@ -43,7 +43,7 @@ class Parameters(Kind):
         return 0
 
     def seconds(self, number: int) -> float:
-        return self.cost.fit(len(self.series))
+        return self.cost.fit
 
     def study(self, number: int, done: int) -> Study:
         truth, names = self.model._process, list(self.estimates)

@@ -16,7 +16,7 @@ from inar_engine._core.errors import FitError, InarError
 from inar_engine._core.family import Fit
 from inar_engine._core.process import Process, Spec
 from inar_engine._core.series import MAX_COUNT, Series
-from inar_engine._diagnostics.cost import cost_of
+from inar_engine._diagnostics.cost import Cost, cost_of
 from inar_engine._diagnostics.window import first_scored, latest, stretch_from
 from inar_engine._registry import families
 
@@ -59,13 +59,16 @@ class Kind(ABC):
 
     def __init__(self, task: Task[BootstrapRequest]) -> None:
         self.request, self.model, self.whole = task.request, task.model, task.series
-        self.cost = cost_of(task.model, task.series)
         self.failures: Counter[str] = Counter()
         self.unconverged = 0
 
     @cached_property
     def series(self) -> Series:
         return latest(self.whole, self.request.max_points)
+
+    @cached_property
+    def cost(self) -> Cost:
+        return cost_of(self.model, self.series)
 
     @property
     def studies(self) -> int:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any, get_args
 
 import numpy as np
@@ -26,7 +25,7 @@ from inar_engine._core.report import FitReport
 from inar_engine._core.series import Series
 from inar_engine._diagnostics import criteria_of
 from inar_engine._diagnostics.calibration import score_laws
-from inar_engine._diagnostics.cost import affordable, cost_of
+from inar_engine._diagnostics.cost import TYPICAL_PARAMETERS, affordable, cost_of, spec_cost
 from inar_engine._diagnostics.window import Stretch, first_scored, latest, stretch_from
 from inar_engine._fitting import check_fit, fit
 from inar_engine._registry import parse_spec
@@ -39,7 +38,6 @@ _COMMON_SPECS: list[dict[str, Any]] = [
     {"family": "ingarch"},
     {"family": "hmm", "states": 2},
 ]
-_TYPICAL_PARAMETERS = 6
 _LONGEST_CHUNK_SECONDS = 120.0
 _LONGEST_CONDITIONING = 10_000
 
@@ -85,9 +83,9 @@ def _check(task: Task[CompareRequest]) -> None:
         raise InputError(f"rank_by is {request.rank_by!r}, which needs a holdout of 1 or more")
     if request.sweep_model is not None:
         parse_spec(blended(request.sweep_model, 0.5))
-    cost = replace(cost_of(task.model, series), parameters=_TYPICAL_PARAMETERS)
-    seconds = 2 * cost.fit(len(series)) + cost.point * len(series) + cost.law * _holdout(task)
-    require_affordable(seconds, "lower max_points or holdout", _LONGEST_CHUNK_SECONDS)
+    require_affordable(
+        cost_of(task.model, series).law * _holdout(task), "lower holdout", _LONGEST_CHUNK_SECONDS
+    )
 
 
 def _plan(task: Task[CompareRequest]) -> Plan:
@@ -102,6 +100,7 @@ def _run_chunk(task: Task[CompareRequest], plan: Plan, index: int) -> dict[str, 
         return sweep_point(series, swept, task.request.weights[index - count]).model_dump()
     spec = _specs(task)[index]
     try:
+        _require_quick(series, spec, _holdout(task))
         part = _fit_and_score(series, spec, task.request.conditioning)
     except InarError as error:
         return {"fields": {"spec": spec.model_dump(mode="json"), "error": dict(Problem.of(error))}}
@@ -110,6 +109,12 @@ def _run_chunk(task: Task[CompareRequest], plan: Plan, index: int) -> dict[str, 
     except InarError as error:
         part["fields"]["holdout_error"] = dict(Problem.of(error))
     return part
+
+
+def _require_quick(series: Series, spec: Spec, holdout: int) -> None:
+    cost = spec_cost(check_fit(series, spec), TYPICAL_PARAMETERS, series)
+    seconds = 2 * cost.fit + cost.point * len(series) + cost.law * holdout
+    require_affordable(seconds, "lower max_points or holdout", _LONGEST_CHUNK_SECONDS)
 
 
 def _fit_and_score(series: Series, spec: Spec, conditioning: int | None) -> dict[str, Any]:

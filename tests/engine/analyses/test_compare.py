@@ -22,7 +22,8 @@ def test_specs_are_ranked_with_their_reference_likelihoods():
     assert found.candidates[0].criteria.bic == pytest.approx(
         2 * 537.8563 + 3 * np.log(266), abs=0.01
     )
-    assert set(found.candidates[-1].ranks.values()) == {3}
+    assert [each.ranks["bic"] for each in found.candidates] == [1, 2, 3]
+    assert found.candidates[-1].ranks["log_score"] == 3
 
 
 def test_orders_are_scored_on_the_same_points():
@@ -52,8 +53,8 @@ def test_predictive_scores_come_from_a_fit_without_the_held_out_points():
 
 
 def test_a_spec_that_fails_gets_an_error_and_comes_last():
-    found = compare(read_counts("cuts"), models=[{"family": "vector_inar"}, POISSON])
-    assert [each.error and each.error.code for each in found.candidates] == [None, "columns_differ"]
+    found = compare(read_counts("cuts")[:15], models=[{**POISSON, "order": 12}, POISSON])
+    assert [each.error and each.error.code for each in found.candidates] == [None, "too_few_points"]
     assert found.candidates[0].ranks["aic"] == 1
 
 

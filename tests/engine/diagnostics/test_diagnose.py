@@ -107,7 +107,8 @@ def test_the_poisson_model_is_too_narrow_for_downloads():
 
 def test_each_fault_gets_its_code():
     rng, t = np.random.default_rng(0), np.arange(600)
-    assert codes(rng.binomial(8, 0.8, 600))[0] == "underdispersed"
+    steady = diagnose(poisson_inar(0.0, 6.4), rng.binomial(8, 0.8, 600))
+    assert steady.verdict.findings[0].code == "underdispersed"
     assert codes(rng.poisson(6 + 2 * np.cos(2 * np.pi * t / 7.5)))[0] == "missed_season"
     assert "excess_zeros" in codes(rng.poisson(4, 600) * (rng.random(600) > 0.1))
     arrivals = rng.poisson(2, 603)
