@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,6 +26,7 @@ HALVINGS = 30
 FLAT_STEPS = 6
 """How many steps in a row may gain nothing before a flat top counts as reached."""
 _FEW_COORDINATES = 5
+_PROBE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,16 +43,18 @@ class Maximum:
     def converged(self) -> bool:
         return self.outcome == CONVERGED
 
-    @property
+    @cached_property
     def free(self) -> Bools:
         """True for each coordinate that lies strictly inside its bounds."""
-        return (self.at > self.low + 1e-6) & (self.at < self.high - 1e-6)
+        limits = zip(self.low.tolist(), self.at.tolist(), self.high.tolist(), strict=True)
+        return np.array([low + 1e-6 < at < high - 1e-6 for low, at, high in limits], dtype=bool)
 
     @property
     def stop_reason(self) -> str:
         """``converged``, ``boundary`` (converged on a bound), ``stalled``, ``iteration_limit``."""
-        on_bound = self.converged and (self.free != (self.low < self.high)).any()
-        return "boundary" if on_bound else STOP_REASONS[self.outcome]
+        if not self.converged or all(self.free.tolist()):
+            return STOP_REASONS[self.outcome]
+        return "boundary" if (self.free != (self.low < self.high)).any() else "converged"
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
@@ -91,7 +95,8 @@ def maximise(
         used = 0
         if derivatives is None:
             if len(at) > _FEW_COORDINATES and iterations:
-                at, used = _approach(gradient or with_gradient(objective), at, low, high)
+                slopes = gradient or with_gradient(objective)
+                at, used = _approach(objective, slopes, at, low, high)
             derivatives = from_gradient(gradient) if gradient else from_values(objective)
         value, slope, hessian = derivatives(at)
         if not math.isfinite(value):
@@ -124,26 +129,31 @@ def maximise(
     return Maximum(at, value, hessian, low, high, outcome, used + taken)
 
 
-def _approach(gradient: Gradient, start: Floats, low: Floats, high: Floats) -> tuple[Floats, int]:
+def _approach(
+    objective: Objective, gradient: Gradient, start: Floats, low: Floats, high: Floats
+) -> tuple[Floats, int]:
+    """L-BFGS-B, on coordinates scaled so that its first step is about Newton's and at most 1."""
     from scipy.optimize import Bounds, minimize
 
-    first = gradient(start)[0]
+    first, moves = objective(start), _PROBE * np.eye(len(start))
     if not math.isfinite(first):
         return start, 0
-    unit = 1 + abs(first)
+    up, down = (np.array([objective(start + sign * move) for move in moves]) for sign in (1, -1))
+    stiffness = np.abs(up + down - 2 * first) / _PROBE**2 + np.abs(up - down) / (2 * _PROBE)
+    scale = np.sqrt(1 + np.where(np.isfinite(stiffness), stiffness, abs(first)))
 
-    def cost(at: Floats) -> tuple[float, Floats]:
-        value, slope = gradient(at)
+    def cost(point: Floats) -> tuple[float, Floats]:
+        value, slope = gradient(start + point / scale)
         if math.isfinite(value) and np.isfinite(slope).all():
-            return -value / unit, -slope / unit
-        return 10.0, np.zeros(len(at))
+            return -value, -slope / scale
+        return 10 * (1 + abs(first)), np.zeros(len(point))
 
     found = minimize(
         cost,
-        start,
+        np.zeros(len(start)),
         jac=True,
         method="L-BFGS-B",
-        bounds=Bounds(low, high),
-        options={"maxiter": 200, "maxfun": 400, "ftol": 1e-10, "gtol": 1e-8, "maxcor": 20},
+        bounds=Bounds((low - start) * scale, (high - start) * scale),
+        options={"maxiter": 200, "maxfun": 400, "ftol": 1e-8, "gtol": 1e-4, "maxcor": 20},
     )
-    return np.array(found.x), int(found.get("nit", 0))
+    return np.clip(start + found.x / scale, low, high), int(found.get("nit", 0))

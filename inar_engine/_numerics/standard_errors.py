@@ -17,7 +17,7 @@ def covariance(found: Maximum) -> Floats:
     Their rows are 0. Every other entry is NaN if the maximum is not a strict one.
     """
     free = found.free
-    if free.all():
+    if all(free.tolist()):
         return invert_information(-found.hessian)
     block, result = np.ix_(free, free), np.zeros_like(found.hessian)
     result[block] = invert_information(-found.hessian[block])
@@ -29,8 +29,8 @@ def invert_information(information: Floats) -> Floats:
     if len(information) == 2:
         # The commonest fit takes less time than a call into LAPACK's wrappers.
         (a, b), (_, c) = information.tolist()
-        if a > 0 and a * c - b * b > 1e-13 * a * c > 0:
-            return np.asarray(np.array([[c, -b], [-b, a]]) / (a * c - b * b))
+        if a > 0 and (det := a * c - b * b) > 1e-13 * a * c > 0:
+            return np.array([[c / det, -b / det], [-b / det, a / det]])
     elif len(information) and np.isfinite(information).all() and information.diagonal().min() > 0:
         root = np.sqrt(information.diagonal())
         values, vectors = np.linalg.eigh(information / root / root[:, None])

@@ -22,7 +22,8 @@ from inar_engine._parts.params import read_number
 from inar_engine._parts.thinning import thin_table
 
 _MOST_ETA = 0.99
-_MOST_TERMS = 2**20
+_MOST_TERMS = 2**18
+_SHORT_HEAD = 4096
 
 
 class GeneralizedPoisson(Innovation):
@@ -106,12 +107,19 @@ class GeneralizedPoisson(Innovation):
 
     def _log_outward(self, start: float, direction: int) -> float:
         """The log of the mass from ``start`` on, away from the mean."""
+        if direction > 0 and start < _SHORT_HEAD:
+            # Tails can be very long. One that holds a fair share of P(ε > 0) is what is left of it.
+            positive = -math.expm1(-self._rate)
+            left = positive - float(self._pmf_range(1, int(start)).sum())
+            if left > 1e-4 * positive:
+                return math.log(left)
         total, size = -math.inf, 64
         while start >= 0:
             k = start + direction * np.arange(size, dtype=np.float64)
             logs = self._logpmf(k[k >= 0])
-            total = float(np.logaddexp(total, np.logaddexp.reduce(logs)))
-            if logs[-1] < total - 45 or size >= _MOST_TERMS:
+            peak = logs.max()
+            total = float(np.logaddexp(total, peak + math.log(np.exp(logs - peak).sum())))
+            if logs[-1] < total - 40 or size >= _MOST_TERMS:
                 break
             start, size = start + direction * size, size * 4
         return total

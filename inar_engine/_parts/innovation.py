@@ -11,6 +11,7 @@ import numpy as np
 from inar_engine._core.arrays import Floats, Ints
 from inar_engine._laws.distribution import Distribution
 from inar_engine._laws.spectrum import Complexes
+from inar_engine._numerics.differences import jacobian
 from inar_engine._numerics.standard_errors import delta_method
 
 LARGEST_MEAN = 1e10
@@ -108,6 +109,15 @@ class Innovation(Distribution):
     def table(self, size: int) -> Floats:
         """P(ε = k) for k below ``size``."""
         return np.exp(self.log_table(size))
+
+    def score(self, k: Floats, counts: Floats) -> Floats:
+        """The gradient of Σ counts × log P(ε = k) in the coordinates, for possible k."""
+        logs = self._logpmf(k)
+
+        def change(point: Floats) -> Floats:
+            return np.array([counts @ (self.at(point)._logpmf(k) - logs)])
+
+        return np.asarray(jacobian(change, self.coordinates, 1e-6)[0])
 
     def errors(self, covariance: Floats) -> dict[str, Any]:
         """Standard errors of ``sorted().params``, given the covariance of ``coordinates``."""

@@ -80,6 +80,11 @@ class Nonparametric(Table, Innovation):
     def thinned_table(self, survival: float, size: int) -> Floats:
         return thin_table(self._p, survival, size)
 
+    def score(self, k: Floats, counts: Floats) -> Floats:
+        seen = np.bincount(k.astype(np.int64), counts, len(self._p))
+        slopes = np.delete(seen / self._p - counts.sum(), self._pivot)
+        return np.asarray(2 * self._roots * self._p[self._pivot] * slopes)
+
     def errors(self, covariance: Floats) -> dict[str, Any]:
         found = zip(super().errors(covariance)["pmf"], self._p, strict=True)
         return {"pmf": [error if p > 1e-8 else None for error, p in found]}

@@ -134,7 +134,7 @@ def _report(
         raise FitError(f"the series is impossible under {process.spec.innovation} innovations")
     warnings = (*found.warnings, *edge_notices(process, found), *notices)
     reason = found.stop_reason
-    if found.converged and any(notice.code.endswith("_bound") for notice in warnings):
+    if warnings and found.converged and any(notice.code.endswith("_bound") for notice in warnings):
         reason = "boundary"
     elif found.converged and not found.iterations and not (found.low < found.high).any():
         reason = "closed_form"

@@ -25,6 +25,7 @@ CLOSED: dict[Thinning, InnovationName] = {
     "hypergeometric": "binomial",
 }
 """The thinnings that keep a count in its innovation's family, each with that family."""
+_RANGES = [tuple(range(1, order + 1)) for order in range(MOST_LAGS + 1)]
 _CML_ONLY = ("multinomial", "hypergeometric")
 _POISSON_PARTS = ("poisson", "poisson_mixture", "zero_inflated_poisson")
 _REGRESSION_LAWS = ("poisson", "negative_binomial")
@@ -84,7 +85,8 @@ class InarSpec(Spec):
     @property
     def lag_list(self) -> tuple[int, ...]:
         """The lags; for an `auto` order, those of its first candidate."""
-        return self.lags or tuple(range(1, (self.order if isinstance(self.order, int) else 1) + 1))
+        order = self.order
+        return self.lags or ((1,) if order is None or order == "auto" else _RANGES[order])
 
     @property
     def first_order(self) -> bool:
@@ -122,6 +124,8 @@ class InarSpec(Spec):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.model_fields_set <= {"family", "innovation"}:
+            return self
         for field, (owner, value) in _OWNERS.items():
             _require(
                 getattr(self, field) is None or getattr(self, owner) == value,
@@ -147,7 +151,7 @@ class InarSpec(Spec):
     def _check_lags(self) -> None:
         if self.lags is None:
             _require(
-                len(self.lag_list) <= MOST_LAGS,
+                not isinstance(self.order, int) or self.order <= MOST_LAGS,
                 f"order is {self.order}, and the most is {MOST_LAGS}; name longer lags in lags",
             )
             return

@@ -123,12 +123,13 @@ class Estimator:
         fits = type(law) is self.spec.law and len(alpha) == self.windows.order
         if not fits or (components and len(law.atoms) != components):
             return None
-        # These two have a support that follows from the series.
-        if self.spec.trials or not law.scales.any():
+        # A law without a scale has a support that follows from the series.
+        if not any(law.scales.tolist()):
             return None
-        at, (low, high) = law.coordinates, law.bounds
-        clear = (at > low + 5).all() and (at < high - 2).all() and alpha.min() > 1e-3
-        return (alpha if held is None else held, law) if clear and alpha.sum() < 0.9999 else None
+        limits = zip(*(values.tolist() for values in (law.coordinates, *law.bounds)), strict=True)
+        shares = alpha.tolist()
+        clear = min(shares) > 1e-3 and all(low + 5 < at < high - 2 for at, low, high in limits)
+        return (alpha if held is None else held, law) if clear and sum(shares) < 0.9999 else None
 
     def guess(self, alpha: Floats, mean: float | None = None) -> Innovation:
         arrivals, variance = arrival_moments(self.sample, alpha)

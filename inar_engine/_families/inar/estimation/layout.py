@@ -24,37 +24,43 @@ class Layout:
     """
 
     def __init__(self, order: int, template: Innovation) -> None:
-        self.order, self.template, self.scales = order, template, template.scales
+        self.order, self.template, self._scales = order, template, template.scales.tolist()
 
     def pack(self, alpha: Floats, innovation: Innovation) -> Floats:
         shares = [max(a, LEAST_ALPHA) for a in alpha.tolist()]
         log_rest = math.log(max(1 - sum(shares), LEAST_ALPHA))
         logits = [math.log(share) - log_rest for share in shares]
-        return np.concatenate((logits, innovation.coordinates - log_rest * self.scales))
+        own = zip(innovation.coordinates.tolist(), self._scales, strict=True)
+        return np.array(logits + [value - log_rest * scale for value, scale in own])
 
     def unpack(self, at: Floats) -> tuple[Floats, Innovation]:
-        odds = [math.exp(logit) for logit in at[: self.order].tolist()]
+        values = at.tolist()
+        odds = [math.exp(logit) for logit in values[: self.order]]
         whole = 1 + sum(odds)
-        innovation = self.template.at(at[self.order :] - math.log(whole) * self.scales)
+        own, shift = zip(values[self.order :], self._scales, strict=True), math.log(whole)
+        innovation = self.template.at(np.array([value - shift * scale for value, scale in own]))
         return np.array([value / whole for value in odds]), innovation
 
     def box(self, at: Floats, held: int) -> tuple[Floats, Floats]:
         """The bounds, with the first ``held`` coordinates fixed where they are."""
         low, high = self.template.bounds
-        low = np.concatenate(([-LOGIT_BOUND] * self.order, low))
-        high = np.concatenate(([LOGIT_BOUND] * self.order, high))
+        low = np.array([-LOGIT_BOUND] * self.order + low.tolist())
+        high = np.array([LOGIT_BOUND] * self.order + high.tolist())
         if held:
             low[:held] = high[:held] = np.clip(at, low, high)[:held]
         return low, high
 
     def slopes(self, alpha: Floats) -> Floats:
         """The derivatives of alpha and the innovation's own coordinates in these."""
-        order, shares = self.order, alpha.tolist()
-        slopes = np.eye(order + len(self.scales))
-        for j, share in enumerate(shares):
-            slopes[:order, j] = [share * ((i == j) - other) for i, other in enumerate(shares)]
-            slopes[order:, j] = -share * self.scales
-        return slopes
+        shares, size = alpha.tolist(), len(self._scales)
+        rows = [
+            [share * ((i == j) - other) for j, other in enumerate(shares)] + [0.0] * size
+            for i, share in enumerate(shares)
+        ]
+        for i, scale in enumerate(self._scales):
+            rows.append([-scale * share for share in shares] + [0.0] * size)
+            rows[-1][self.order + i] = 1.0
+        return np.array(rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +87,6 @@ class Estimate:
         slopes = self.layout.slopes(alpha)
         if not all(self.covariance.diagonal().tolist()):
             slopes[self.covariance.diagonal() == 0] = 0.0
-        spread = slopes @ self.covariance @ slopes.T
+        spread = slopes.dot(self.covariance).dot(slopes.T)
         errors = [standard_error(variance) for variance in spread.diagonal()[:order].tolist()]
         return {"alpha": errors, **innovation.errors(spread[order:, order:])}

@@ -12,7 +12,7 @@ from inar_engine._families.inar.estimation.layout import Layout
 from inar_engine._families.inar.estimation.pair_kernels import climb_pairs, pair_likelihood
 from inar_engine._families.inar.estimation.windows import Bridges, Windows
 from inar_engine._families.inar.processes.thinned import pooled_rows
-from inar_engine._numerics.differences import Objective, from_values, jacobian, with_gradient
+from inar_engine._numerics.differences import Objective, from_values, with_gradient
 from inar_engine._numerics.maximise import Maximum, maximise
 from inar_engine._parts.convolution import arrival_grid, tabled_logs
 from inar_engine._parts.innovation import Innovation
@@ -141,7 +141,7 @@ class TableLikelihood(_Bridged):
         return float(logs @ exact.counts + self._rest(alpha, innovation))
 
     def climb(self, layout: Layout, at: Floats, low: Floats, high: Floats) -> Maximum:
-        if len(at) <= 3:
+        if len(at) <= 3 or not len(self._exact.y):
             return super().climb(layout, at, low, high)
         rest = with_gradient(lambda point: self._rest(*layout.unpack(point)))
 
@@ -171,12 +171,7 @@ class TableLikelihood(_Bridged):
             )
             kept = np.where(some & (x > 0), np.exp(fewer - logs), 0.0)
             slope[i] = exact.counts @ (x * (kept - 1)) / (1 - alpha[i])
-        grid, table, arrived = (values[arrived > 0] for values in (self._grid, table, arrived))
-
-        def ratios(point: Floats) -> Floats:
-            return np.array([arrived @ np.expm1(innovation.at(point)._logpmf(grid) - table)])
-
-        slope[layout.order :] = jacobian(ratios, innovation.coordinates, 1e-6)[0]
+        slope[layout.order :] = innovation.score(self._grid[arrived > 0], arrived[arrived > 0])
         return float(logs @ exact.counts), slope @ layout.slopes(alpha)
 
     def notices(self, alpha: Floats, innovation: Innovation) -> tuple[Notice, ...]:

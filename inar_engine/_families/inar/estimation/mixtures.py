@@ -17,7 +17,7 @@ from inar_engine._parts.transition import plain_rows, transition_logs
 
 _EM_STEPS = 3
 _FEWEST_STARTS, _MOST_STARTS, _HITS = 6, 40, 3
-_SEARCH_BUDGET = 2e5
+_SEARCH_BUDGET = 1e5
 _SEARCHED_PAIRS, _EXTREME_PAIRS = 600, 40
 _NEW_RATES = 24
 

@@ -45,7 +45,7 @@ class InarProcess(Process):
         return 1
 
     def initial_state(self) -> State:
-        return np.append(np.full(self._memory, np.nan), 0.0)
+        return np.array([math.nan] * self._memory + [0.0])
 
     def advance(self, state: State, y: Floats, steps: Steps) -> State:
         end = len(y)
