@@ -1,5 +1,7 @@
 """Independent answers, from scipy's laws and plain matrices."""
 
+import itertools
+
 import numpy as np
 from scipy import stats
 
@@ -70,7 +72,7 @@ def log_likelihood(model, y):
     """Conditional on the first point, with matrix powers over gaps."""
     steps, seen = matrix(model), np.flatnonzero(~np.isnan(y))
     powers = {gap: np.linalg.matrix_power(steps, gap) for gap in set(np.diff(seen))}
-    pairs = zip(seen[:-1], seen[1:], strict=True)
+    pairs = itertools.pairwise(seen)
     return sum(np.log(powers[t - s][int(y[s]), int(y[t])]) for s, t in pairs)
 
 
