@@ -172,7 +172,7 @@ def assemble(
         steps.clock.time(count - 1)
     reading = math.nan
     if counter:
-        y, reading = _differences(y, missing)
+        y, reading = differences(y, missing)
     elif missing == "zero":
         y = np.nan_to_num(y, nan=0.0)
     if counter or repeats == "sum":
@@ -188,9 +188,10 @@ def _check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
         raise InputError(f"{name} is {describe_value(value)}; use {' or '.join(choices)}")
 
 
-def _differences(readings: Floats, missing: Missing) -> tuple[Floats, float]:
+def differences(readings: Floats, missing: Missing) -> tuple[Floats, float]:
+    """Counts from readings on a grid, and the last reading of a single series."""
     if readings.ndim == 2:
-        return np.column_stack([_differences(c, missing)[0] for c in readings.T]), math.nan
+        return np.column_stack([differences(c, missing)[0] for c in readings.T]), math.nan
     if missing == "zero":
         # Nothing happened at an absent step, so the counter stood still.
         known = np.where(np.isnan(readings), 0, np.arange(len(readings)))

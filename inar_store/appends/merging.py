@@ -7,7 +7,7 @@ import numpy as np
 
 from inar_engine import InputError
 from inar_engine._core.arrays import Floats
-from inar_engine._input.series import _differences as differences
+from inar_engine._input.series import differences
 from inar_store.appends.placing import Placed, is_gap
 from inar_store.appends.request import Append
 from inar_store.errors import ConflictError
