@@ -38,7 +38,8 @@ def within_reach(series: Series, spec: InnovationSpec, layout: Layout) -> bool:
     for lag in range(1, layout.counts + 1):
         hypotheses *= np.roll(np.where(series.observed, 1.0, 2 * width), lag)
     carry = level * (5 + (len(layout.terms) - 1) * width / 2)
-    children = 10 * width * (1 if layout.decay is None else width + 10)
+    stocks = 1 if layout.decay is None else (width + 10) * (1 if layout.hidden else 0.1)
+    children = 10 * width * stocks
     nanoseconds = float(np.minimum(hypotheses, MAX_HYPOTHESES) @ (carry + children))
     coordinates = len(layout.terms) + (layout.decay is not None)
     coordinates += len(typical_law(series, spec).coordinates)

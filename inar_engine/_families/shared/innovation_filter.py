@@ -91,7 +91,7 @@ def filter_innovations(
     found = np.empty((2 * MAX_HYPOTHESES + 1, slots + 1))
     places, homes = np.zeros(4 * MAX_HYPOTHESES, np.int64), np.empty(len(found), np.int64)
     scratch, pool, left = np.empty((3, MAX_CARRY)), np.zeros(MAX_CARRY), np.ones(MAX_CARRY)
-    out = np.zeros((len(y), 6))
+    out, stocks = np.zeros((len(y), 6)), np.zeros(2 * MAX_CARRY)
 
     for t in range(len(y)):
         gap = np.isnan(y[t])
@@ -111,9 +111,10 @@ def filter_innovations(
         # At a gap the carry matters only if the count is remembered.
         used = terms[: 0 if gap and counts == 0 else len(terms)]
         limit = MAX_CARRY if gap or tails else point + 1
-        floor, work, count = 1e-4 * NEGLIGIBLE if gap else 0.0, 0, 0
+        floor, work, top = 1e-4 * NEGLIGIBLE if gap else 0.0, 0, 0
         while True:
-            equal, at_most, at_least, low, high, count = 0.0, 0.0, 0.0, limit, 0, 0
+            equal, at_most, at_least, low, high = 0.0, 0.0, 0.0, limit, 0
+            count = np.int64(0)
             for h in range(size):
                 first, stop, cost = _add_carry(rows[h], used, delta, limit, scratch, pool)
                 low, high, work = min(low, first), max(high, stop), work + cost
@@ -139,9 +140,18 @@ def filter_innovations(
                             for u in range(least, min(e, point - low) + 1):
                                 weight += pool[point - u] * (shown[e, u] if stock else 1.0)
                         weight *= innovation[e]
-                        for kept in range(fewest, most if weight > 0.0 else 0):
+                        least_mass = max(floor, 1e-20 * equal)
+                        if weight <= least_mass:
+                            continue
+                        if slots == 1 and stock:
+                            # A lone stock is its own index, and is summed without the table.
+                            for kept in range(fewest, most):
+                                stocks[kept + e] += weight * left[kept]
+                            top = max(top, most + e)
+                            continue
+                        for kept in range(fewest, most):
                             mass = weight * left[kept]
-                            if mass <= max(floor, 1e-20 * equal) or count == len(found) - 1:
+                            if mass <= least_mass or count == len(found) - 1:
                                 continue
                             for slot in range(1, counts + hidden):
                                 found[count, slot] = rows[h, slot - 1]
@@ -155,7 +165,7 @@ def filter_innovations(
                                 )
                             found[count, slots] = mass
                             count = deposit(found, count, places, homes)
-                    work += (high - low) * (most - fewest) * (10 if gap or stock else 0)
+                    work += (high - low) * (most - fewest) * (1 if slots == 1 else 10 if gap or stock else 0)
                 for k in range(low, high):
                     pool[k] = 0.0
                 low, high = limit, 0
@@ -166,6 +176,9 @@ def filter_innovations(
             for i in range(count):
                 places[homes[i]] = 0
             floor = max(30.0 * floor, 1e-15 * (1.0 if gap else equal))
+        for level in range(top):
+            found[level, 0], found[level, 1], stocks[level] = level, stocks[level], 0.0
+            homes[level], count = 0, count + 1
         if count == 0 or not (gap or equal > 1e-280):
             return out[:t], rows[:size]
         size, total = prune(found, count, places, homes, rows)
