@@ -55,18 +55,55 @@ def _innovation(spec, params):
         return stats.nbinom.pmf(k, params["size"], 1 / (1 + params["mean"] / params["size"]))
     if "pmf" in params:
         return np.append(params["pmf"], 0 * k)[k]
+    if "trials" in params:
+        return stats.binom.pmf(k, params["trials"], params["p"])
     if "p" in params:
         return stats.geom.pmf(k + 1, params["p"])
+    if "eta" in params:
+        return _generalized_poisson(k, params["lambda"], params["eta"])
+    if "zero_probability" in params:
+        zero = params["zero_probability"]
+        return zero * (k == 0) + (1 - zero) * stats.poisson.pmf(k, params["lambda"])
     return stats.poisson.pmf(k, params["lambda"])
+
+
+def _generalized_poisson(k, rate, eta):
+    return stats.poisson.pmf(k, rate + eta * k) * rate / (rate + eta * k)
 
 
 def inar(spec, params, y):
     alpha, arrivals, chance = params["alpha"], _innovation(spec, params), 1.0
-    for t in range(len(alpha), len(y)):
+    lags = spec.get("lags", range(1, len(alpha) + 1))
+    for t in range(lags[-1], len(y)):
         law = arrivals[: y[t] + 1]
-        for lag, survival in enumerate(alpha, 1):
+        for lag, survival in zip(lags, alpha, strict=True):
             law = np.convolve(law, stats.binom.pmf(range(y[t] + 1), y[t - lag], survival))
         chance *= law[y[t]]
+    return chance
+
+
+def inar_closed(spec, params, y):
+    """Survivors are one part of x, given that it is the sum of two from the innovation's family."""
+    (alpha,), arrivals, chance = params["alpha"], _innovation(spec, params), 1.0
+    scaled = {
+        key: params[key] * alpha / (1 - alpha) for key in params.keys() - {"alpha", "p", "eta"}
+    }
+    staying = _innovation(spec, {**params, **scaled})
+    for before, after in itertools.pairwise(y):
+        split = staying[: before + 1] * arrivals[before::-1]
+        chance *= np.convolve(split / split.sum(), arrivals)[after]
+    return chance
+
+
+def ingarch(spec, params, y):
+    (alpha,), (beta,), chance = params["alpha"], params["beta"], 1.0
+    log = spec.get("link") == "log"
+    level = last = params["intercept"] / (1 - alpha - beta)
+    for t, value in enumerate(y):
+        level = params["intercept"] + alpha * last + beta * level
+        mean, last = (math.exp(level), math.log1p(value)) if log else (level, value)
+        law = {"mean": mean, "size": params["size"]} if "size" in params else {"lambda": mean}
+        chance *= _innovation(spec, law)[value] if t else 1.0
     return chance
 
 

@@ -18,18 +18,16 @@ class Row:
     params: Mapping[str, Any]
     """The truth that series are simulated from."""
     reference: Callable | None
-    """The likelihood by enumeration, from ``contract_references``."""
+    """The likelihood by enumeration, or ``None`` where a start-up rule leaves no plain one."""
     recovered: tuple[str, ...]
     """The parameters that a fit must find again."""
     points: int = 1500
     exact_gaps: bool = True
     """Whether a point after a gap is filtered exactly."""
-    source: Mapping[str, Any] | None = None
-    """The spec that ``params`` belong to, for a family that only chooses among others."""
 
     @cached_property
     def truth(self):
-        return from_params(self.source or self.spec, self.params)
+        return from_params(self.spec, self.params)
 
     @cached_property
     def counts(self):
@@ -54,13 +52,115 @@ _RESTLESS = [[0.1, 0.8, 0.1], [0.2, 0.1, 0.7], [0.6, 0.3, 0.1]]
 _TWO_STATES = {"transition": [[0.9, 0.1], [0.2, 0.8]], "initial": [2 / 3, 1 / 3]}
 _REGIMES = [{"alpha": [0.6], "lambda": 3.0}, {"alpha": [0.3], "lambda": 1.5}]
 
+_INGARCH = {"intercept": 1.0, "alpha": [0.4], "beta": [0.3]}
+_ADAPTIVE = {
+    "baseline": 5.0,
+    "dispersion": 0.1,
+    "dispersion_slope": 0.0,
+    "drift_variance": 1e-4,
+    "reversion": 0.01,
+    "swing_variance": 0.02,
+    "swing_persistence": 0.7,
+    "echo_gain": 0.1,
+    "echo_persistence": 0.3,
+    "volatility_gain": 0.05,
+    "volatility_persistence": 0.8,
+    "outlier_scale": 3.0,
+    "change_share": 0.1,
+    "surge_gain": 0.1,
+    "surge_persistence": 0.5,
+    "contagion": 0.1,
+    "wide_weight": 0.03,
+    "wide_shift": 0.3,
+    "wide_spread": 2.0,
+    "burst_weight": 0.0,
+    "burst_shift": 1.0,
+    "burst_dispersion": 1.0,
+}
+_POOL = [
+    {"spec": {"family": "ingarch"}, "params": _INGARCH, "weight": 0.6},
+    {"spec": {"family": "inar"}, "params": {"alpha": [0.5], "lambda": 1.7}, "weight": 0.4},
+]
+
+
+def _inar(name, spec, params, reference=references.inar, **options):
+    spec = {"family": "inar", **spec}
+    return Row(name, spec, params, reference, tuple(params), **options)
+
+
 ROWS = [
+    _inar("inar", {}, {"alpha": [0.5], "lambda": 2.0}),
+    _inar(
+        "inar-negative-binomial",
+        {"innovation": "negative_binomial"},
+        {"alpha": [0.4], "mean": 2.0, "size": 1.0},
+    ),
+    _inar(
+        "inar-mixture",
+        {"innovation": "poisson_mixture", "components": 2},
+        {"alpha": [0.3], "rates": [1.0, 7.0], "weights": [0.7, 0.3]},
+    ),
+    _inar(
+        "inar-zero-inflated-cls",
+        {"innovation": "zero_inflated_poisson", "method": "cls"},
+        {"alpha": [0.4], "lambda": 3.0, "zero_probability": 0.4},
+    ),
+    _inar(
+        "inar-sparse-lags",
+        {"lags": [1, 3]},
+        {"alpha": [0.35, 0.25], "lambda": 1.5},
+        exact_gaps=False,
+    ),
+    _inar(
+        "inar-multinomial",
+        {"thinning": "multinomial"},
+        {"alpha": [0.4, 0.25], "lambda": 1.2},
+        None,
+        exact_gaps=False,
+    ),
+    _inar(
+        "inar-beta-binomial",
+        {"thinning": "beta_binomial"},
+        {"alpha": [0.5], "mean": 2.0, "size": 1.5},
+        references.inar_closed,
+    ),
+    _inar(
+        "inar-quasi-binomial",
+        {"innovation": "generalized_poisson"},
+        {"alpha": [0.5], "lambda": 1.5, "eta": 0.25},
+        references.inar_closed,
+    ),
     Row(
-        "inar",
-        {"family": "inar", "innovation": "poisson"},
-        {"alpha": [0.5], "lambda": 2.0},
-        references.inar,
-        ("alpha", "lambda"),
+        "ingarch",
+        {"family": "ingarch"},
+        _INGARCH,
+        references.ingarch,
+        tuple(_INGARCH),
+        exact_gaps=False,
+    ),
+    Row(
+        "ingarch-log-negative-binomial",
+        {"family": "ingarch", "link": "log", "innovation": "negative_binomial"},
+        {"intercept": 0.4, "alpha": [0.4], "beta": [0.25], "size": 4.0},
+        references.ingarch,
+        ("intercept", "alpha", "beta", "size"),
+        exact_gaps=False,
+    ),
+    Row(
+        "ingarch-adaptive",
+        {"family": "ingarch", "form": "adaptive"},
+        _ADAPTIVE,
+        None,
+        (),
+        exact_gaps=False,
+    ),
+    Row(
+        "auto",
+        {"family": "auto"},
+        {"members": _POOL, "switch_rate": 0.01},
+        None,
+        (),
+        exact_gaps=False,
     ),
     Row(
         "hmm",

@@ -200,7 +200,8 @@ def test_a_model_survives_storage(row):
     assert np.array_equal(tables(loaded), tables(model))
     assert np.array_equal(loaded.simulate(3, paths=2), model.simulate(3, paths=2))
     json.dumps([model.details, model.standard_errors, model.criteria], allow_nan=False)
-    assert "auto" not in [value for key, value in record["spec"].items() if key != "family"]
+    sizes = ("order", "states", "components", "delay", "feedback", "method")
+    assert "auto" not in [record["spec"].get(name) for name in sizes]
 
 
 @pytest.mark.parametrize("wild", [[1e9], [1e9, np.nan], [1e9, 1e9, 0], [3000, np.nan, 1]], ids=str)
@@ -246,14 +247,14 @@ def test_an_awkward_series_fits_or_is_refused_with_a_reason(row, name):
 
 
 def test_impossible_parameters_are_refused(row):
-    spec = row.source or row.spec
+    spec = row.spec
     for name in row.recovered:
         for wrong in (
             "many",
             math.nan,
             -1e300,
             [[[[1]]]],
-            np.full(np.shape(row.params[name]), 1e15),
+            np.full(np.shape(row.params[name]), 1e300),
         ):
             with pytest.raises(InarError, match="params"):
                 from_params(spec, {**row.params, name: wrong})

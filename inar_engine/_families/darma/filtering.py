@@ -55,7 +55,7 @@ def filter_copies(
         novelty = chances[t] if out[EQUAL, t] > 0.0 else 1.0
         blind = np.isnan(y[t]) or out[EQUAL, t] + out[FRESH, t] == 0.0
 
-        count = 0
+        count = 0 * slots  # numba would compile each callee again for a literal 0.
         for h in range(size):
             for source in range(1 if blind else slots + 1):
                 weight = rows[h, slots] * (1.0 if blind else shown[source])

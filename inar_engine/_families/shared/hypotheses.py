@@ -93,7 +93,7 @@ def prune(found: Floats, count: int, places: Ints, homes: Ints, kept: Floats) ->
         floor *= 2.0
     size, total = 0, 0.0
     for i in range(count):
-        if found[i, slots] > floor or (heavy == 0 and size < len(kept) and floor > 0.0):
+        if found[i, slots] > floor or (heavy == 0 and size < len(kept)):
             for slot in range(slots + 1):
                 kept[size, slot] = found[i, slot]
             total += found[i, slots]

@@ -61,6 +61,62 @@ def carry_table(rows: Floats, terms: Floats, delta: float, limit: int) -> Floats
 
 
 @kernel
+def _add_children(
+    row: Floats,
+    point: int,
+    carry: Floats,
+    low: int,
+    lags: Ints,
+    decay: float,
+    innovation: Floats,
+    shown: Floats,
+    floor: float,
+    work: Floats,
+    found: Floats,
+    count: int,
+    places: Ints,
+    homes: Ints,
+) -> tuple[int, int]:
+    """Deposit what follows from a hypothesis whose weighted carry is ``carry[low:]``.
+
+    A ``point`` of −1 is a gap. A stock that is the only slot is its own index, and is summed in
+    ``work[1]`` instead. Returns the new count of ``found``, and the largest such stock plus 1.
+    """
+    counts, hidden, slots, high = lags[0], lags[1], len(row) - 1, len(carry)
+    stock, gap, top = slots > counts + hidden, point < 0, 0
+    fewest, most, work[0, 0] = 0, 1, 1.0
+    if stock:
+        fewest, most = counting_table(row[slots - 1], decay, -1.0, work[0], work.shape[1] // 2)
+    for e in range(len(innovation)):
+        for k in range(low if gap else 0, high if gap else 1):
+            weight = carry[k] if gap else 0.0
+            for u in range(max(point - high + 1, 0 if stock else e), min(e, point - low) + 1):
+                weight += carry[point - u] * (shown[e, u] if stock else 1.0)
+            weight *= innovation[e]
+            if weight <= floor:
+                continue
+            if stock and slots == 1:
+                for kept in range(fewest, most):
+                    work[1, kept + e] += weight * work[0, kept]
+                top = most + e
+                continue
+            for kept in range(fewest, most):
+                if weight * work[0, kept] <= floor or count == len(found) - 1:
+                    continue
+                for slot in range(1, counts + hidden):
+                    found[count, slot] = row[slot - 1]
+                if counts:
+                    found[count, 0] = k + e if gap else point
+                if hidden:
+                    found[count, counts] = e
+                if stock:
+                    found[count, slots - 1] = kept + row[slots - 2]
+                found[count, slots] = weight * work[0, kept]
+                count = deposit(found, count, places, homes)
+    return count, top
+
+
+@kernel
 def filter_innovations(
     y: Floats,
     start: Floats,
@@ -82,20 +138,21 @@ def filter_innovations(
     them. A step fails when its point is beyond the tables or has no probability, or when it would
     cost too much.
     """
-    counts, hidden, slots = lags[0], lags[1], start.shape[1] - 1
-    stock = slots > counts + hidden
+    counts, slots = lags[0], start.shape[1] - 1
+    stock = slots > counts + lags[1]
+    none = 0 * slots  # numba would compile each callee again for a literal 0.
     rows, size = np.empty((MAX_HYPOTHESES, slots + 1)), len(start)
     for h in range(size):
         for slot in range(slots + 1):
             rows[h, slot] = start[h, slot]
     found = np.empty((2 * MAX_HYPOTHESES + 1, slots + 1))
-    places, homes = np.zeros(4 * MAX_HYPOTHESES, np.int64), np.empty(len(found), np.int64)
-    scratch, pool, left = np.empty((3, MAX_CARRY)), np.zeros(MAX_CARRY), np.ones(MAX_CARRY)
-    out, stocks = np.zeros((len(y), 6)), np.zeros(2 * MAX_CARRY)
+    places, homes = np.zeros(4 * MAX_HYPOTHESES, np.int64), np.zeros(len(found), np.int64)
+    scratch, pool = np.empty((3, MAX_CARRY)), np.zeros(MAX_CARRY)
+    out, stocks = np.zeros((len(y), 6)), np.zeros((2, 2 * MAX_CARRY))
 
     for t in range(len(y)):
         gap = np.isnan(y[t])
-        point = 0 if gap else int(y[t])
+        point = -1 if gap else int(y[t])
         if point >= arrivals.shape[1]:
             return out[:t], rows[:size]
         for h in range(size if tails else 0):
@@ -110,78 +167,47 @@ def filter_innovations(
 
         # At a gap the carry matters only if the count is remembered.
         used = terms[: 0 if gap and counts == 0 else len(terms)]
+        possible = innovation[: point + 1 + (reach if gap or stock else 0)]
         limit = MAX_CARRY if gap or tails else point + 1
         floor, work, top = 1e-4 * NEGLIGIBLE if gap else 0.0, 0, 0
         while True:
-            equal, at_most, at_least, low, high = 0.0, 0.0, 0.0, limit, 0
-            count = np.int64(0)
+            count, low, high = none, limit, none
+            equal, at_most, at_least = 0.0, 0.0, 0.0
             for h in range(size):
                 first, stop, cost = _add_carry(rows[h], used, delta, limit, scratch, pool)
                 low, high, work = min(low, first), max(high, stop), work + cost
+                if work > _MAX_STEP_WORK:
+                    return out[:t], rows[:size]
                 # Neighbours that differ only in what is about to be forgotten share their children.
                 alike = h + 1 < size and not stock
-                for slot in range(slots if alike else 0):
-                    if slot != counts - 1 and slot != slots - 1:
-                        alike = alike and rows[h, slot] == rows[h + 1, slot]
-                if alike and work <= _MAX_STEP_WORK:
+                for slot in range(slots - 1):
+                    alike = alike and (slot == counts - 1 or rows[h, slot] == rows[h + 1, slot])
+                if alike:
                     continue
                 for k in range(low, 0 if gap else high):
                     equal += pool[k] * arrivals[0, point - k] if k <= point else 0.0
                     at_most += pool[k] * arrivals[1, point - k] if k <= point else 0.0
                     at_least += pool[k] * arrivals[2, max(point - k, 0)]
-                fewest, most = 0, 1
-                if stock:
-                    fewest, most = counting_table(rows[h, slots - 1], decay, -1.0, left, MAX_CARRY)
-                for e in range(min(len(innovation), point + (reach if gap or stock else 1))):
-                    for k in range(low if gap else 0, high if gap else 1):
-                        weight = pool[k] if gap else 0.0
-                        if not gap:
-                            least = max(point - high + 1, 0 if stock else e)
-                            for u in range(least, min(e, point - low) + 1):
-                                weight += pool[point - u] * (shown[e, u] if stock else 1.0)
-                        weight *= innovation[e]
-                        least_mass = max(floor, 1e-20 * equal)
-                        if weight <= least_mass:
-                            continue
-                        if slots == 1 and stock:
-                            # A lone stock is its own index, and is summed without the table.
-                            for kept in range(fewest, most):
-                                stocks[kept + e] += weight * left[kept]
-                            top = max(top, most + e)
-                            continue
-                        for kept in range(fewest, most):
-                            mass = weight * left[kept]
-                            if mass <= least_mass or count == len(found) - 1:
-                                continue
-                            for slot in range(1, counts + hidden):
-                                found[count, slot] = rows[h, slot - 1]
-                            if counts:
-                                found[count, 0] = k + e if gap else point
-                            if hidden:
-                                found[count, counts] = e
-                            if stock:
-                                found[count, slots - 1] = kept + (
-                                    rows[h, slots - 2] if hidden else e
-                                )
-                            found[count, slots] = mass
-                            count = deposit(found, count, places, homes)
-                    work += (high - low) * (most - fewest) * (1 if slots == 1 else 10 if gap or stock else 0)
+                least = max(floor, 1e-20 * equal)
+                count, largest = _add_children(
+                    rows[h], point, pool[:high], low, lags, decay, possible, shown, least,
+                    stocks, found, count, places, homes,
+                )  # fmt: skip
+                spread = int(rows[h, slots - 1]) + 1 if stock else max(high - low, 0) if gap else 1
+                work += len(possible) * spread * (1 if slots == 1 else 5)
                 for k in range(low, high):
                     pool[k] = 0.0
-                low, high = limit, 0
-                if work > _MAX_STEP_WORK:
-                    return out[:t], rows[:size]
+                low, high, top = limit, none, max(top, largest)
             if count < len(found) - 1:
                 break
             for i in range(count):
                 places[homes[i]] = 0
             floor = max(30.0 * floor, 1e-15 * (1.0 if gap else equal))
         for level in range(top):
-            found[level, 0], found[level, 1], stocks[level] = level, stocks[level], 0.0
-            homes[level], count = 0, count + 1
-        if count == 0 or not (gap or equal > 1e-280):
+            found[level, 0], found[level, 1], stocks[1, level] = level, stocks[1, level], 0.0
+        if count + top == 0 or not (gap or equal > 1e-280):
             return out[:t], rows[:size]
-        size, total = prune(found, count, places, homes, rows)
+        size, total = prune(found, count + top, places, homes, rows)
         out[t, EQUAL], out[t, AT_MOST], out[t, AT_LEAST] = equal, at_most, at_least
         out[t, LOST] = 1.0 - total / (1.0 if gap else equal)
     return out, rows[:size]
