@@ -63,4 +63,17 @@ class Pointwise(Distribution):
             start, p, _ = self._bulk
             if p.max() > 1 - p.sum():
                 return start + int(p.argmax())
-        return super().mode
+        # Only probabilities are read, on grids that close in: tails cost far more.
+        reach = 4 * math.sqrt(self._variance)
+        even = np.linspace(self._mean - reach, self._mean + reach, 129)
+        grid = np.unique(np.maximum(np.append(even, self._landmarks()).round(), 0.0))
+        while True:
+            best = int(self._logpmf(grid).argmax())
+            low, high = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
+            if max(grid[best] - low, high - grid[best]) <= 1:
+                return int(grid[best])
+            grid = np.union1d(np.linspace(low, high, 33).round(), grid[best : best + 1])
+
+    def _landmarks(self) -> Floats:
+        """Counts near which the law may have a peak too sharp for an even grid."""
+        return np.zeros(1)

@@ -140,6 +140,9 @@ class Convolved(Pointwise):
         super().__init__(mean + innovation.mean, float(p @ (k - mean) ** 2) + innovation.variance)
         self._survivors, self._innovation = logs, innovation
 
+    def _landmarks(self) -> Floats:
+        return float(self._survivors.argmax()) + np.append(self._innovation.mode, np.arange(-8, 9))
+
     def _logs(self, k: Floats, tails: bool) -> Floats:
         k = np.minimum(k, 2.0**52)
         grid, places = arrival_grid(k, len(self._survivors))

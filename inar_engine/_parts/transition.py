@@ -88,6 +88,13 @@ class Transition(Pointwise):
         near = max(math.floor(self.mean) - 1, 0)
         return near + int(self._logpmf(np.arange(near, near + 4.0)).argmax())
 
+    def _landmarks(self) -> Floats:
+        x, a, scale, carried, _ = self._row[0]
+        means, d = scale * self._atoms[:, 1] + carried, self._atoms[:, 2]
+        peaks = x * a + np.concatenate((means, means * np.clip(1 - d, 0, 1)))
+        spreads = np.sqrt(x * a * (1 - a) + np.append(means, 0 * means))
+        return np.asarray(peaks + np.outer(np.arange(-4, 5), spreads)).ravel()
+
 
 def transitions(rows: Floats, atoms: Floats, mean: float, variance: float) -> list[Transition]:
     """One law for each row, given the innovation's atoms, mean and variance."""

@@ -7,20 +7,18 @@ import numpy as np
 from inar_engine._core.errors import InputError
 from inar_engine._core.family import require_points
 from inar_engine._core.series import Series
+from inar_engine._families.inar.cost import AUTO_ORDER, fit_seconds, innovation_size
 from inar_engine._families.inar.processes.multinomial import LARGEST_FILTERED_COUNT
 from inar_engine._families.inar.processes.thinned import LONGEST_TABLE, complete_windows
 from inar_engine._families.inar.spec import CLOSED, LARGEST_CLOSED_COUNT, InarSpec
-from inar_engine._parts.innovation import Shape
-from inar_engine._parts.katz import KatzInnovation
 from inar_engine._parts.katz_laws import MOST_COMPONENTS
 from inar_engine._parts.nonparametric import LARGEST_FREE_COUNT
 from inar_engine._seasons.design import Design
 
-_AUTO_ORDER = 5
 _AUTO_HARMONICS = (1, 2, 3, 4, 6, 8, 12)
 _MOST_COLUMNS = 120
-_MOST_WORK = 1e10
-"""Terms summed over a whole fit: a minute or two."""
+_MOST_CELLS = 2e7
+_MOST_SECONDS = 90.0
 _ALWAYS_AFFORDABLE = 1000
 _LARGEST_COUNTS: dict[str, int] = {
     "nonparametric": LARGEST_FREE_COUNT,
@@ -49,16 +47,17 @@ def design_for(series: Series, spec: InarSpec, harmonics: int | None) -> Design:
 def auto_harmonics(series: Series, spec: InarSpec) -> list[int]:
     """Those that each add columns, while every column keeps four points."""
     widths = {design_for(series, spec, count).width: count for count in _AUTO_HARMONICS[::-1]}
-    room = min(series.observed.sum() / 4, _MOST_COLUMNS) / (1 + spec.varying_alpha)
+    room = min(series.observed.sum() / 4, _MOST_COLUMNS, _MOST_CELLS / len(series))
+    room /= 1 + spec.varying_alpha
     return sorted(count for width, count in widths.items() if width <= room or count == 1)
 
 
 def auto_orders(series: Series, spec: InarSpec) -> range:
     """Up to 5, while each lag keeps five windows and gaps leave half of them."""
     pairs = len(complete_windows(series.y, (1,))[0])
-    for order in range(_AUTO_ORDER, 1, -1):
+    for order in range(AUTO_ORDER, 1, -1):
         windows = len(complete_windows(series.y, tuple(range(1, order + 1)))[0])
-        if windows >= max(5 * order + _innovation_size(spec), pairs / 2):
+        if windows >= max(5 * order + innovation_size(spec), pairs / 2):
             return range(1, order + 1)
     return range(1, 2)
 
@@ -67,17 +66,9 @@ def auto_components(series: Series, spec: InarSpec) -> range:
     return range(1, min(max(int(series.observed.sum()) // 4, 1), MOST_COMPONENTS) + 1)
 
 
-def _innovation_size(spec: InarSpec) -> int:
-    """The fewest parameters that the innovation will have."""
-    if spec.innovation == "poisson":
-        return 1
-    components = spec.components if isinstance(spec.components, int) else 1
-    return len(spec.law.guess(1.0, 1.0, Shape(components)).coordinates)
-
-
 def check(series: Series, spec: InarSpec) -> None:
     lags = spec.lag_list
-    size, columns = len(lags) + _innovation_size(spec), 0
+    size, columns = len(lags) + innovation_size(spec), 0
     if has_regressors(series, spec):
         harmonics = spec.harmonics if isinstance(spec.harmonics, int) else 1
         columns = design_for(series, spec, harmonics).width * (1 + spec.varying_alpha)
@@ -89,7 +80,7 @@ def check(series: Series, spec: InarSpec) -> None:
     plain = simple and spec.innovation in ("poisson", "negative_binomial", "geometric")
     if not plain or len(series) > _ALWAYS_AFFORDABLE:
         _check_support(series, spec)
-        _check_cost(series, spec, size, columns)
+        _check_cost(series, spec, columns)
 
 
 def _require_windows(series: Series, spec: InarSpec, needed: int) -> None:
@@ -145,29 +136,12 @@ def _check_support(series: Series, spec: InarSpec) -> None:
             )
 
 
-def _check_cost(series: Series, spec: InarSpec, size: int, columns: int) -> None:
-    """Estimate the terms that a fit sums: windows × terms in each × passes over them."""
-    y, order = series.y, _AUTO_ORDER if spec.order == "auto" else len(spec.lag_list)
-    level, spread = float(np.nanmean(y)), float(np.nanmax(y) - np.nanmin(y)) + 1
-    windows = len(y) if columns else min(len(y), spread ** (order + 1))
-    katz = issubclass(spec.law, KatzInnovation)
-    components = spec.components if isinstance(spec.components, int) else 5
-    if spec.innovation == "nonparametric":
-        size += int(np.nanmax(y))
-    if spec.operator == "multinomial":
-        windows, terms, passes = len(y), 20 + level**2 / 4, 20 * size**2
-    elif spec.operator in CLOSED:
-        terms, passes = 5 * (level + 1), 300
-    elif order == 1 and katz:
-        terms, passes = 10 + min(20 * math.sqrt(level), 300) + columns**2 / 10, 15
-        if spec.innovation == "poisson_mixture":
-            passes = 20 * components**2
-    else:
-        tabled = min(level, 150.0) if order > 1 else level
-        terms, passes = order * (10 + 2 * tabled), (order + 1) * (40 + 6 * size)
-    if columns > _MOST_COLUMNS or windows * columns > 5e7 or windows * terms * passes > _MOST_WORK:
+def _check_cost(series: Series, spec: InarSpec, columns: int) -> None:
+    too_wide = columns > _MOST_COLUMNS or len(series) * columns > _MOST_CELLS
+    if too_wide or fit_seconds(series, spec) > _MOST_SECONDS:
         raise InputError(
-            f"this inar model would take too long on {len(y)} points with a mean of {level:.4g}; "
-            "use fewer points, lags, components, harmonics or covariates",
+            f"this inar model would take too long on {len(series)} points with a mean of "
+            f"{np.nanmean(series.y):.4g}; use fewer points, lags, components, harmonics or "
+            "covariates",
             code="fit_too_large",
         )

@@ -5,6 +5,8 @@ from typing import Annotated, Literal, Self, TypeAlias
 from pydantic import Field, model_validator
 
 from inar_engine._core.process import Spec
+from inar_engine._core.series import Series
+from inar_engine._families.inar import cost
 from inar_engine._parts.innovation import Innovation
 from inar_engine._parts.innovation_spec import Components, Trials
 from inar_engine._parts.innovations import INNOVATIONS, InnovationName
@@ -110,6 +112,12 @@ class InarSpec(Spec):
             and self.operator == "binomial"
             and self.first_order
         )
+
+    def fit_seconds(self, series: Series) -> float:
+        return cost.fit_seconds(series, self)
+
+    def law_seconds(self, series: Series) -> float:
+        return cost.law_seconds(series, self)
 
     @model_validator(mode="before")
     @classmethod

@@ -105,3 +105,9 @@ def test_constant_and_repeated_covariates_still_fit():
 def test_seasons_that_cannot_be_used_are_reported(spec):
     model = inar(path(given({"alpha": [0.4, 0.3], "lambda": 2.0}), 200), **spec)
     assert (codes(model), model.spec.season_length) == (["seasons_unused"], None)
+
+
+def test_a_poisson_fit_to_overdispersed_counts_with_gaps_converges():
+    rng = np.random.default_rng(3)
+    y = with_gaps(rng.poisson(rng.gamma(3, 1e4 * (2 + np.sin(np.arange(200))))), 0.2)
+    assert inar(y, season_length=[2 * np.pi], harmonics=1).converged

@@ -13,7 +13,7 @@ from inar_engine._numerics.differences import jacobian
 from inar_engine._parts.convolution import log_survivors
 from inar_engine._parts.innovations import INNOVATIONS
 from inar_engine._parts.katz import KatzMixture
-from inar_engine._parts.transition import plain_rows, transition_logs
+from inar_engine._parts.transition import plain_rows, transition_logs, transitions
 from tests.engine.inar.brute_force import LAWS
 
 
@@ -92,3 +92,14 @@ def test_derivatives_match_finite_differences(name, scale):
     assert gradient == pytest.approx(slopes, rel=1e-5, abs=1e-6)
     bends = jacobian(lambda point: likelihood.adjacent(layout, point)[1], at)
     assert hessian == pytest.approx(bends, rel=1e-5, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("weights", "means", "dispersion"),
+    [([1], [900], 0.2), ([1], [900], 8.0), ([0.2, 0.8], [3, 4000], 0), ([0.1, 0.9], [3, 500], 0)],
+)
+@pytest.mark.parametrize("x", [0, 40, 3000])
+def test_the_mode_of_a_wide_law_is_its_highest_point(x, weights, means, dispersion):
+    law = KatzMixture.of(weights, means, dispersion)
+    (found,) = transitions(plain_rows(np.array([x]), 0.3), law.atoms, law.mean, law.variance)
+    assert found.pmf(found.mode) == found.pmf(np.arange(6000)).max()

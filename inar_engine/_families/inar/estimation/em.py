@@ -16,7 +16,7 @@ from inar_engine._parts.katz import KatzInnovation
 
 _TOLERANCE = 1e-12
 _MOST_ITERATIONS = 20_000
-_MOST_SUMS = 3e7
+_MOST_SUMS = 1e7
 
 
 def run_em(

@@ -161,9 +161,9 @@ def climb_pairs(
 
 
 @kernel
-def point_derivatives(x: Floats, y: Floats, a: Floats, means: Floats, d: float) -> Floats:
-    """``sum_survivors`` for each point, with its own α and mean."""
+def point_derivatives(x: Floats, y: Floats, a: Floats, means: Floats, d: Floats) -> Floats:
+    """``sum_survivors`` for each point, with its own α, mean and dispersion."""
     out = np.empty((len(y), SUMMARY))
     for t in range(len(y)):
-        sum_survivors(x[t], y[t], a[t], means[t], d, d > 0.0, out[t])
+        sum_survivors(x[t], y[t], a[t], means[t], d[t], d[t] > 0.0, out[t])
     return out

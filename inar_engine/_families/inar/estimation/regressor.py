@@ -79,16 +79,34 @@ class Regressor:
         alpha, law, effects = self._unpack(at)
         return *effects.apply(matrix, float(alpha[0]), law.mean), law
 
-    def _gap_logs(self, at: Floats) -> Floats:
+    def _over_gaps(self, at: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+        """The x, y, survival, mean and dispersion of each transition over a gap."""
         alpha, scale, law = self._drivers(at, self._gap_matrix)
-        rows = carry(_NOTHING, self._gap_y, alpha, scale, law.mean, law.variance - law.mean)
-        ends = self._ends
-        return np.asarray(transition_logs(rows[ends], self._gap_y[ends], law.atoms, False)[0])
+        excess = law.atoms[0, 2] * law.mean**2
+        rows = carry(_NOTHING, self._gap_y, alpha, scale, law.mean, excess)[self._ends]
+        x, kept, scale, carried, spread = np.ascontiguousarray(rows.T)
+        means = law.mean * scale + carried
+        dispersions = (excess * scale**2 + spread) / means**2
+        return x, self._gap_y[self._ends], kept + 1e-100, means, dispersions
+
+    def _gap_derivatives(self, at: Floats) -> tuple[float, Floats, Floats]:
+        """By the chain rule, less the term in the links' curvature, whose mean is 0."""
+
+        def links(point: Floats) -> Floats:
+            _, _, kept, means, dispersions = self._over_gaps(point)
+            return np.log(np.concatenate((kept / (1 - kept), means, dispersions + 1e-300)))
+
+        parts = point_derivatives(*self._over_gaps(at)).T
+        slopes = jacobian(links, at).reshape(3, -1, len(at))
+        bends = parts[[[4, 5, 7], [5, 6, 8], [7, 8, 9]], :]
+        hessian = np.einsum("itp,ijt,jtq->pq", slopes, bends, slopes, optimize=True)
+        return float(parts[0].sum()), np.einsum("it,itp->p", parts[1:4], slopes), hessian
 
     def _value(self, at: Floats) -> float:
         alpha, scale, law = self._drivers(at, self._matrix)
         logs = transition_logs(plain_rows(self._x, alpha, scale), self._y, law.atoms, False)[0]
-        return float(logs.sum() + (self._gap_logs(at).sum() if len(self._ends) else 0.0))
+        over_gaps = point_derivatives(*self._over_gaps(at))[:, 0].sum() if len(self._ends) else 0.0
+        return float(logs.sum() + over_gaps)
 
     def _predictors(self, at: Floats) -> tuple[Floats, Floats]:
         """The derivatives of each point's logit alpha and log mean in the coordinates."""
@@ -102,7 +120,8 @@ class Regressor:
 
     def _derivatives(self, at: Floats) -> tuple[float, Floats, Floats]:
         alpha, scale, law = self._drivers(at, self._matrix)
-        parts = point_derivatives(self._x, self._y, alpha, law.mean * scale, law.atoms[0, 2]).T
+        dispersions = np.full(len(alpha), law.atoms[0, 2])
+        parts = point_derivatives(self._x, self._y, alpha, law.mean * scale, dispersions).T
         on_alpha, on_mean = self._predictors(at)
         value, gradient = float(parts[0].sum()), parts[1] @ on_alpha + parts[2] @ on_mean
         hessian = (on_alpha.T * parts[4] + on_mean.T * parts[5]) @ on_alpha
@@ -112,10 +131,8 @@ class Regressor:
             hessian[2] = hessian[:, 2] = parts[7] @ on_alpha + parts[8] @ on_mean
             gradient[2], hessian[2, 2] = parts[3].sum(), parts[9].sum()
         if len(self._ends):
-            # The outer product of these few scores stands in for their information.
-            scores = jacobian(self._gap_logs, at, 1e-6)
-            value += float(self._gap_logs(at).sum())
-            gradient, hessian = gradient + scores.sum(axis=0), hessian - scores.T @ scores
+            more, slope, bend = self._gap_derivatives(at)
+            return value + more, gradient + slope, hessian + bend
         return value, gradient, hessian
 
     def _squares(
