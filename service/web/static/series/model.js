@@ -2,8 +2,8 @@
 
 import { request, seriesPath } from "../api.js";
 import { curlLine } from "../curl.js";
-import { card, el, facts, fill, hint, notice, table } from "../dom.js";
-import { count, fixed, heading, number, value } from "../format.js";
+import { badge, card, el, facts, fill, hint, notice, table } from "../dom.js";
+import { count, fixed, heading, number, sentence, value } from "../format.js";
 import { readFamilies, shortSpec } from "./families.js";
 
 const MOST_ROWS = 500;
@@ -20,11 +20,19 @@ export function modelTab({ id, signal }) {
     const call = { path: seriesPath(id, "model") };
     const [model, families] = await Promise.all([request(call, signal), readFamilies()]);
     const summary = families.find((family) => family.name === model.family)?.summary;
-    const details = Object.entries(model.details);
+    const { winner, reason, candidates, ...rest } = model.details;
+    const details = Object.entries(rest);
     const others = details.filter(([, each]) => !isTable(each) && each?.length !== 0);
     fill(
       node,
       model.warnings.map((warning) => notice("warn", heading(warning.code), warning.message)),
+      isTable(candidates) &&
+        card(
+          "What the fit compared",
+          null,
+          reason && el("p", sentence(reason)),
+          detailTable("Candidates", candidates, winner),
+        ),
       el(
         "div.pair",
         card("Parameters", null, parameters(model)),
@@ -44,7 +52,7 @@ export function modelTab({ id, signal }) {
           ]),
         ),
       ),
-      details.filter(([, each]) => isTable(each)).map(([name, rows]) => detailTable(name, rows)),
+      details.filter(([, each]) => isTable(each)).map(([name, rows]) => card(heading(name), null, detailTable(heading(name), rows))),
       card("From the command line", null, curlLine("Model", call)),
     );
   }
@@ -73,14 +81,14 @@ function parameters({ params, standard_errors: errors }) {
   ];
 }
 
-function detailTable(name, rows) {
-  const title = name === "candidates" ? "What the fit compared" : heading(name);
+function detailTable(title, rows, winner) {
   const keys = [...new Set(rows.flatMap(Object.keys))];
   const words = keys.flatMap((key, at) => (rows.some((row) => typeof row[key] === "number") ? [] : at));
   const cell = (each) => {
     if (each?.family) return shortSpec(each);
+    if (typeof each === "string") return el("span.wrap", each, each === winner && badge("Chosen", "good"));
     return typeof each === "number" && !Number.isInteger(each) && Math.abs(each) >= 100 ? fixed(each) : value(each);
   };
   const cells = rows.slice(0, MOST_ROWS).map((row) => keys.map((key) => cell(row[key])));
-  return card(title, null, table(title, keys.map(heading), cells, words));
+  return table(title, keys.map(heading), cells, words);
 }
