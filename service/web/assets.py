@@ -58,7 +58,7 @@ def _own(name: str) -> Asset:
 @cache
 def _plotly() -> Asset:
     path = importlib.metadata.distribution("plotly").locate_file("plotly/package_data")
-    script = (path / "plotly.min.js").read_text("utf-8").encode()
+    script = Path(str(path), "plotly.min.js").read_bytes()
     # The bundle adds an inline style sheet for maps unless an element already has its id. The
     # page draws no maps, and its Content-Security-Policy would refuse the sheet with an error.
     claims = (

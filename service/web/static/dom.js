@@ -18,6 +18,26 @@ export function fill(node, ...children) {
   return node;
 }
 
+/** Fill a part that is drawn again while it is in use, and keep its focus and scrolling. */
+export function refill(node, ...children) {
+  const next = el("div", children);
+  if (next.textContent === node.textContent) return;
+  const stops = () => [...node.querySelectorAll(".scroll, button")];
+  const before = stops().map((stop) => [
+    stop === document.activeElement,
+    stop.scrollLeft,
+    stop.scrollTop,
+  ]);
+  fill(node, [...next.childNodes]);
+  stops()
+    .slice(0, before.length)
+    .forEach((stop, at) => {
+      const [focused, left, top] = before[at];
+      stop.scrollTo(left, top);
+      if (focused) stop.focus({ preventScroll: true });
+    });
+}
+
 export const button = (label, onclick, kind = "plain", attributes = {}) =>
   el(`button.${kind}`, { type: "button", onclick, ...attributes }, label);
 
@@ -38,7 +58,11 @@ export const notice = (tone, title, ...body) =>
 
 export const failure = (error, title) => notice("bad", title, error.message);
 
-export const bullets = (items) => el("ul.bullets", items.map((item) => el("li", item)));
+export const bullets = (items) =>
+  el(
+    "ul.bullets",
+    items.map((item) => el("li", item)),
+  );
 
 export const card = (title, tools, ...body) =>
   el("section.card", el("header", el("h2", title), tools && el("div.tools", tools)), body);
@@ -54,7 +78,11 @@ export function field(label, control, help) {
 
 /** `choices` are `[value, label]` pairs. */
 export const select = (choices, attributes = {}) =>
-  el("select", attributes, choices.map(([value, label]) => el("option", { value }, label)));
+  el(
+    "select",
+    attributes,
+    choices.map(([value, label]) => el("option", { value }, label)),
+  );
 
 export const form = (kind, submit, ...children) =>
   el(`form.${kind}`, { onsubmit: (event) => (event.preventDefault(), submit()) }, children);
@@ -73,11 +101,21 @@ export const facts = (pairs, kind = "facts") =>
 /** The columns at the positions in `words` hold text, and the others numbers. */
 export function table(label, titles, rows, words = [0]) {
   const cells = (tag, values) =>
-    el("tr", values.map((value, at) => el(words.includes(at) ? tag : `${tag}.number`, value)));
+    el(
+      "tr",
+      values.map((value, at) => el(words.includes(at) ? tag : `${tag}.number`, value)),
+    );
   return el(
     "div.scroll",
     { tabindex: 0, role: "group", "aria-label": label },
-    el("table", el("thead", cells("th", titles)), el("tbody", rows.map((row) => cells("td", row)))),
+    el(
+      "table",
+      el("thead", cells("th", titles)),
+      el(
+        "tbody",
+        rows.map((row) => cells("td", row)),
+      ),
+    ),
   );
 }
 

@@ -3,8 +3,18 @@
 const NOTHING = "–";
 const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
 const UNITS = {
-  s: "second", min: "minute", h: "hour", D: "day", B: "business day", W: "week",
-  MS: "month", ME: "month", QS: "quarter", QE: "quarter", YS: "year", YE: "year",
+  s: "second",
+  min: "minute",
+  h: "hour",
+  D: "day",
+  B: "business day",
+  W: "week",
+  MS: "month",
+  ME: "month",
+  QS: "quarter",
+  QE: "quarter",
+  YS: "year",
+  YE: "year",
 };
 const SECONDS = { s: 1, min: 60, h: 3600, D: 86_400, W: 604_800 };
 const ACRONYMS = /\b(aic|bic|hq|acf|rps)\b/gi;
@@ -16,24 +26,29 @@ export function number(value, digits = 3) {
   const size = Math.abs(value);
   if (size >= 1e15 || (size > 0 && size < 1e-4)) return value.toExponential(1);
   if (size >= 10 ** (digits - 1)) return count(value);
-  return value.toLocaleString("en", { maximumSignificantDigits: digits });
+  return value.toLocaleString("en", { maximumSignificantDigits: digits, signDisplay: "negative" });
 }
 
 export const fixed = (value, places = 1) =>
   value?.toLocaleString("en", { minimumFractionDigits: places, maximumFractionDigits: places }) ??
   NOTHING;
 
-export function percent(share) {
+export function percent(share, digits = 3) {
   if (share == null) return NOTHING;
   if (share > 0 && share < 1e-6) return "<0.0001%";
-  return share > 0.9995 && share < 1 ? ">99.9%" : `${number(100 * share)}%`;
+  return share > 0.9995 && share < 1 ? ">99.9%" : `${number(100 * share, digits)}%`;
 }
 
 export const span = ([low, high]) => (low === high ? count(low) : `${count(low)} – ${count(high)}`);
 
 export const plural = (n, one, many = `${one}s`) => `${count(n)} ${n === 1 ? one : many}`;
 
-export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+export function fileSize(bytes) {
+  if (bytes < 1e3) return plural(bytes, "byte");
+  return bytes < 1e6 ? `${number(bytes / 1e3)} kB` : `${number(bytes / 1e6)} MB`;
+}
+
+const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
 /** A field's name as a heading. */
 export const heading = (name) =>
@@ -76,7 +91,9 @@ export function value(found) {
     return found.map((each) => (Array.isArray(each) ? `(${value(each)})` : value(each))).join(", ");
   }
   if ("family" in found) return spec(found);
-  return Object.entries(found).map(([name, each]) => `${name} ${value(each)}`).join(", ");
+  return Object.entries(found)
+    .map(([name, each]) => `${name} ${value(each)}`)
+    .join(", ");
 }
 
 /** A spec's settings, but for those that are switched off or equal to their `defaults`. */
@@ -84,6 +101,12 @@ export function spec({ family, ...settings }, defaults = {}) {
   const said = Object.entries(settings)
     .filter(([name, each]) => each != null && each !== false && each !== defaults[name])
     .filter(([, each]) => each.length !== 0)
-    .map(([name, each]) => `${name}${each === true ? "" : ` ${value(each)}`}`.replaceAll("_", " "));
+    .map(([name, each]) => setting(name, each).replaceAll("_", " "));
   return said.length ? `${family} (${said.join(", ")})` : family;
+}
+
+function setting(name, found) {
+  if (found === true) return name;
+  if (typeof found === "string") return `${found} ${name}`;
+  return `${name} ${[found].flat().map(value).join(" and ")}`;
 }

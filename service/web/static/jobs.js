@@ -41,7 +41,10 @@ export async function showJob(node, title, started, signal) {
     fill(state, status === "queued" ? "Queued" : share);
     if (status === "queued" && Date.now() - checked > PATIENCE_MS) {
       checked = Date.now();
-      const why = await request({ path: "readyz" }, signal).then(() => null, (error) => error);
+      const why = await request({ path: "readyz" }, signal).then(
+        () => null,
+        (error) => error,
+      );
       fill(aside, why && notice("warn", "Still waiting", why.message));
     }
   }

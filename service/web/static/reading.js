@@ -2,7 +2,10 @@
 
 import { el, field, fill, select } from "./dom.js";
 
-const YES = [["", "No"], ["true", "Yes"]];
+const YES = [
+  ["", "No"],
+  ["true", "Yes"],
+];
 const COLUMNS = "Names or numbers from 1, with commas between";
 
 // Each is a query option, its label, and either help for a text box or the choices of a menu.
@@ -11,21 +14,67 @@ const OPTIONS = [
   ["count_column", "Count columns", COLUMNS],
   ["id_column", "Series name columns", "What tells the series of a long table apart"],
   ["x_column", "Covariate columns", COLUMNS],
-  ["day_first", "Date order", [["", "Detect"], ["true", "Day first"], ["false", "Month first"]]],
+  [
+    "day_first",
+    "Date order",
+    [
+      ["", "Detect"],
+      ["true", "Day first"],
+      ["false", "Month first"],
+    ],
+  ],
   ["tz", "Time zone", "Such as Europe/Paris"],
   ["freq", "Step", "Such as 5min, h, D, W or MS"],
   ["bucket", "Count rows as events, per", "Such as 5min, h or D"],
   ["start", "First timestamp", "For a file that has none; needs a step"],
-  ["missing", "Absent rows are", [["", "Gaps"], ["zero", "Zeros"]]],
-  ["repeats", "Repeated times", [["", "Refuse"], ["sum", "Add up"], ["replace", "Keep the last"]]],
-  ["counter", "Cumulative counter", [["", "Detect"], ["true", "Yes"], ["false", "No"]]],
+  [
+    "missing",
+    "Absent rows are",
+    [
+      ["", "Gaps"],
+      ["zero", "Zeros"],
+    ],
+  ],
+  [
+    "repeats",
+    "Repeated times",
+    [
+      ["", "Refuse"],
+      ["sum", "Add up"],
+      ["replace", "Keep the last"],
+    ],
+  ],
+  [
+    "counter",
+    "Cumulative counter",
+    [
+      ["", "Detect"],
+      ["true", "Yes"],
+      ["false", "No"],
+    ],
+  ],
   ["rounding", "Round fractions", YES],
   ["together", "Model columns together", YES],
-  ["decimal", "Decimal mark", [["", "Detect"], [".", "Point"], [",", "Comma"]]],
+  [
+    "decimal",
+    "Decimal mark",
+    [
+      ["", "Detect"],
+      [".", "Point"],
+      [",", "Comma"],
+    ],
+  ],
   [
     "delimiter",
     "Separator",
-    [["", "Detect"], [",", "Comma"], [";", "Semicolon"], ["|", "Bar"], ["tab", "Tab"], ["space", "Space"]],
+    [
+      ["", "Detect"],
+      [",", "Comma"],
+      [";", "Semicolon"],
+      ["|", "Bar"],
+      ["tab", "Tab"],
+      ["space", "Space"],
+    ],
   ],
   ["sheet", "Sheet", "A name, or a number from 1"],
   ["encoding", "Text encoding", "Such as cp1250"],
@@ -50,7 +99,10 @@ export function readingOptions() {
     return { name, control, node };
   });
   const asked = el("div.fields.asked");
-  const others = el("div.fields", options.map(({ node }) => node));
+  const others = el(
+    "div.fields",
+    options.map(({ node }) => node),
+  );
 
   return {
     node: el("div.stack", asked, el("details", el("summary", "Reading options"), others)),
@@ -67,8 +119,14 @@ export function readingOptions() {
     offer(messages) {
       const wanted = options.filter(({ name }) => messages.some((text) => names(text, name)));
       const forward = (option) => wanted.includes(option) || option.control.value !== "";
-      fill(asked, options.filter(forward).map(({ node }) => node));
-      fill(others, options.filter((option) => !forward(option)).map(({ node }) => node));
+      fill(
+        asked,
+        options.filter(forward).map(({ node }) => node),
+      );
+      fill(
+        others,
+        options.filter((option) => !forward(option)).map(({ node }) => node),
+      );
       return wanted[0]?.control;
     },
   };

@@ -1,9 +1,9 @@
 // Adding series from a file, which the service reads.
 
-import { request } from "./api.js";
+import { request, seriesPath } from "./api.js";
 import { badge, bullets, button, dialog, el, failure, field, fill } from "./dom.js";
 import { form, hint, notice, waiting } from "./dom.js";
-import { count, number, plural } from "./format.js";
+import { count, fileSize, plural } from "./format.js";
 import { announceChange, placeOf } from "./places.js";
 import { readingOptions } from "./reading.js";
 
@@ -56,23 +56,27 @@ export function openUpload(file, others = 0) {
 
 function uploadForm(file, others) {
   const stem = file.name.replace(/(.)\.[^.]*$/, "$1");
-  const name = el("input", { type: "text", value: stem, required: true, maxlength: 512 });
+  const name = el("input", { type: "text", placeholder: "From the file", maxlength: 512 });
   const options = readingOptions();
   const outcome = el("div.stack");
   const submit = el("button.primary", { autofocus: true }, "Upload");
   const node = form(
     "stack",
     upload,
-    el("p.file", el("bdi", file.name), el("span", `${number(file.size / 1000)} kB`)),
+    el("p.file", el("bdi", file.name), el("span", fileSize(file.size))),
     others > 0 && notice("warn", null, `One file at a time: ${plural(others, "other")} left out.`),
     field(
       "Name",
       name,
-      "Used unless the file names its series. A stored series of the same name is replaced.",
+      "Optional, for a file of one series. A stored series of the same name is replaced.",
     ),
     outcome,
     options.node,
-    el("div.actions", button("Close", () => box.close()), submit),
+    el(
+      "div.actions",
+      button("Close", () => box.close()),
+      submit,
+    ),
   );
 
   async function upload() {
@@ -80,8 +84,7 @@ function uploadForm(file, others) {
     fill(outcome, waiting("Reading the file…"));
     let messages;
     try {
-      const query = { name: name.value.trim(), ...options.query() };
-      const { results } = await request({ path: "v1/batch/series", query, file: await bytes() });
+      const results = await store(await bytes(), name.value.trim(), stem, options.query());
       announceChange();
       if (results.length === 1 && !results[0].error && node.isConnected) {
         box.close();
@@ -106,6 +109,17 @@ function uploadForm(file, others) {
     });
 
   return node;
+}
+
+/** The outcome for each series. In a batch, the file's own names come before the one sent. */
+async function store(file, id, stem, query) {
+  if (!id)
+    return (await request({ path: "v1/batch/series", query: { name: stem, ...query }, file }))
+      .results;
+  if (/^\.\.?$/.test(id)) throw new Error("A name cannot be . or ..");
+  return [
+    { unique_id: id, result: await request({ path: seriesPath(id), method: "PUT", query, file }) },
+  ];
 }
 
 function report(results) {

@@ -34,7 +34,7 @@ def test_an_uploaded_file_reaches_its_forecast(service, api, visit, name):
     days = np.datetime64("2026-01-01") + np.arange(60)
     page = visit(service, timezone_id="Pacific/Auckland")
     rows = "".join(f"{day},{count}\n" for day, count in zip(days, y, strict=True))
-    choose_file(page, f"{name}.csv", f"date,cases\n{rows}")
+    choose_file(page, f"{name}.csv", f"date,count\n{rows}")
     press(page, "Upload")
 
     expect(page.get_by_role("heading", level=1)).to_have_text(name)
@@ -52,6 +52,11 @@ def test_an_uploaded_file_reaches_its_forecast(service, api, visit, name):
     table = steps[0]["pmf"]
     assert bars["y"] == pytest.approx([100 * table["p"][k - table["start"]] for k in bars["x"]])
 
+    page.locator(".tall .scatterlayer").scroll_into_view_if_needed()
+    box = page.locator(".tall .nsewdrag").bounding_box()
+    page.mouse.click(box["x"] + box["width"] - 4, box["y"] + 100)
+    expect(page.get_by_role("slider")).to_have_value(str(h))
+
     with page.expect_download() as download:
         press(page, "Download CSV")
     assert len(download.value.path().read_text().splitlines()) == 1 + h
@@ -59,6 +64,14 @@ def test_an_uploaded_file_reaches_its_forecast(service, api, visit, name):
     api.post(f"/v1/series/{name}/observations", json={"y": [90]}).raise_for_status()
     expect(card(page, "Alarms")).to_contain_text("too high")
     eventually(lambda: traces(page)["alarms"]["y"] == [90])
+
+
+def test_a_typed_name_comes_before_the_files_own(service, visit, name):
+    page = visit(service)
+    choose_file(page, "export.csv", "cases\n3\n1\n4\n1\n5\n")
+    page.get_by_label("Name", exact=True).fill(name)
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("heading", level=1)).to_have_text(name)
 
 
 def test_a_dropped_file_is_asked_about_and_reports_each_series(service, api, visit, name):
@@ -139,6 +152,8 @@ def test_checks_refits_and_analyses_show_their_results(service, api, put, visit,
     expect(bootstrap.get_by_role("progressbar")).to_be_visible()
     press(bootstrap, "Cancel")
     expect(bootstrap).to_contain_text("Cancelled")
+    press(page, "Find outliers")
+    expect(card(page, "Outliers")).to_contain_text("in 120 steps")
     page.get_by_label("Replications").fill("20")
     press(page, "Bootstrap")
     expect(bootstrap.get_by_role("row").filter(has_text="lambda")).to_be_visible()
@@ -234,3 +249,16 @@ def test_a_series_without_a_model_says_why(service, api, visit, name):
     expect(page.get_by_text("Drop a file of counts here")).to_be_visible()
     page.go_back()
     expect(page.get_by_text("There is no such series")).to_be_visible()
+
+
+def test_a_cancelled_first_fit_can_be_asked_for_again(service, api, visit, name):
+    slow = {"y": counts(20_000), "model": {"family": "hmm", "states": 6}}
+    job = api.put(f"/v1/series/{name}", json=slow).json()
+    assert api.delete(f"/v1/jobs/{job['id']}").json()["status"] == "cancelled"
+    page = visit(service, place(name))
+    expect(page.get_by_role("alert")).to_contain_text("There is no model")
+    press(page, "Refit…")
+    page.get_by_label("Family").select_option("inar")
+    press(page, "Refit")
+    expect(tile(page, "Expected next")).to_be_visible()
+    expect(page.get_by_role("alert")).to_have_count(0)

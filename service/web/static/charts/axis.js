@@ -16,11 +16,11 @@ function parse(text) {
 export function axisOf({ freq }) {
   if (!freq) {
     return {
-      layout: { type: "linear" },
+      layout: { type: "linear", tickformat: ",d" },
       place: (_, index) => index,
       toPlot: (x) => x,
       fromPlot: Number,
-      label: (x) => `Index ${count(x)}`,
+      label: (x) => `index ${count(x)}`,
     };
   }
   // plotly reads a number on a date axis in the browser's zone, so dates go to it as text.

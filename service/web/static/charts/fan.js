@@ -28,7 +28,8 @@ export function fanChart(signal, picked) {
     },
   });
 
-  const named = (text, label, act) => button(text, act, "small", { "aria-label": label, title: label });
+  const named = (text, label, act) =>
+    button(text, act, "small", { "aria-label": label, title: label });
   const recent = button("Recent", () => move(null), "small");
   const all = button("All", () => move("all"), "small");
   const tools = [
@@ -46,8 +47,9 @@ export function fanChart(signal, picked) {
     const { x, steps } = data;
     const [first, last] = extent(data);
     if (view === "all") return [first, last];
+    if (view) return within(view, [first, last], FEWEST_STEPS * stepLength(data));
     const back = plot.node.clientWidth < 500 ? 2 * steps.length : 4 * steps.length;
-    return view ?? [x[x.length - Math.max(back, steps.length ? 48 : 200)] ?? first, last];
+    return [x[x.length - Math.max(back, steps.length ? 48 : 200)] ?? first, last];
   }
 
   function adjust(scale, shift) {
@@ -59,7 +61,7 @@ export function fanChart(signal, picked) {
 
   function move(to) {
     if (!data) return;
-    view = Array.isArray(to) ? within(to, extent(data), FEWEST_STEPS * stepLength(data)) : to;
+    view = to;
     draw();
   }
 
@@ -126,14 +128,22 @@ function figure(data, [low, high], buckets, colors) {
   });
   const band = (level) => [
     stairs((step) => step.intervals[level][0], { width: 0 }),
-    stairs((step) => step.intervals[level][1], { width: 0 }, {
-      name: `${level}%`,
-      fill: "tonexty",
-      fillcolor: colors.band,
-    }),
+    stairs(
+      (step) => step.intervals[level][1],
+      { width: 0 },
+      {
+        name: `${level}%`,
+        fill: "tonexty",
+        fillcolor: colors.band,
+      },
+    ),
   ];
   const limit = (side) =>
-    stairs((step) => step[side], { color: colors.alarm, width: 1.25, dash: "3px,2px" }, { name: side });
+    stairs(
+      (step) => step[side],
+      { color: colors.alarm, width: 1.25, dash: "3px,2px" },
+      { name: side },
+    );
 
   const alarmed = new Map(alarms.map((alarm) => [alarm.x, `<br>Alarm: ${alarm.why}`]));
   const past = kept.map(
@@ -175,12 +185,22 @@ function figure(data, [low, high], buckets, colors) {
     },
   ];
 
-  const limits = steps.flatMap((step) => [...step.intervals[95], step.mean, step.upper, step.lower]);
+  const limits = steps.flatMap((step) => [
+    ...step.intervals[95],
+    step.mean,
+    step.upper,
+    step.lower,
+  ]);
   const now = axis.toPlot(x.at(-1) + half);
   const divider = { type: "line", x0: now, x1: now, yref: "paper", y0: 0, y1: 1, layer: "below" };
   const layout = {
     dragmode: touch.matches ? false : "zoom",
-    xaxis: { ...axis.layout, range: [low, high].map(axis.toPlot), fixedrange: touch.matches },
+    xaxis: {
+      ...axis.layout,
+      ...wholeTicks((high - low) / 2),
+      range: [low, high].map(axis.toPlot),
+      fixedrange: touch.matches,
+    },
     yaxis: { ...heights([...values, ...limits]), title: name && asText(name) },
     shapes: steps.length ? [{ ...divider, line: { color: colors.line, width: 1 } }] : [],
   };

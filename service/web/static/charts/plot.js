@@ -2,7 +2,12 @@
 
 import { el, failure, fill } from "../dom.js";
 
-const CONFIG = { displayModeBar: false, showTips: false, doubleClick: false, showAxisDragHandles: false };
+const CONFIG = {
+  displayModeBar: false,
+  showTips: false,
+  doubleClick: false,
+  showAxisDragHandles: false,
+};
 const COLORS = ["ink", "muted", "line", "grid", "surface", "accent", "alarm", "history", "band"];
 const dark = matchMedia("(prefers-color-scheme: dark)");
 let loading = null;
@@ -24,7 +29,10 @@ export const asText = (text) => text.replace(/[&<>%$]/g, (mark) => `&#${mark.cha
 
 /** A legend. Each entry is the class of a swatch and its text. */
 export const legend = (...entries) =>
-  el("ul.legend", entries.filter(Boolean).map(([kind, text]) => el("li", el(`i.${kind}`), text)));
+  el(
+    "ul.legend",
+    entries.filter(Boolean).map(([kind, text]) => el("li", el(`i.${kind}`), text)),
+  );
 
 /** Options of a trace that shows only `text` when hovered. */
 export const hovering = (text) => ({ hovertext: text, hoverinfo: "text" });
@@ -48,7 +56,12 @@ export function chart(kind, signal, events = {}) {
     if (first) fill(node);
     width = node.clientWidth;
     const size = { width, height: node.clientHeight };
-    const drawn = Plotly.react(node, traces, { ...themed(layout, colors, style), ...size }, CONFIG);
+    const drawn = Plotly.react(
+      node,
+      traces,
+      { ...themed(layout, colors, style, width), ...size },
+      CONFIG,
+    );
     if (first) for (const [name, heard] of Object.entries(events)) node.on(name, heard);
     await drawn;
   }
@@ -72,7 +85,7 @@ export function chart(kind, signal, events = {}) {
   };
 }
 
-function themed({ xaxis, yaxis, ...layout }, colors, { fontFamily: family }) {
+function themed({ xaxis, yaxis, ...layout }, colors, { fontFamily: family }, width) {
   const axis = ({ title, ...own } = {}) => ({
     gridcolor: colors.grid,
     linecolor: colors.line,
@@ -99,8 +112,16 @@ function themed({ xaxis, yaxis, ...layout }, colors, { fontFamily: family }) {
       bordercolor: colors.line,
       font: { family, size: 12, color: colors.ink },
     },
-    xaxis: axis({ showgrid: false, showline: true, ticks: "outside", ticklen: 4, ...xaxis }),
-    yaxis: axis({ nticks: 6, ticklabelstandoff: 6, ...yaxis }),
+    xaxis: axis({
+      nticks: Math.max(Math.round(width / 110), 4),
+      tickangle: 0,
+      showgrid: false,
+      showline: true,
+      ticks: "outside",
+      ticklen: 4,
+      ...xaxis,
+    }),
+    yaxis: axis({ nticks: 6, showline: false, ticks: "", ticklabelstandoff: 6, ...yaxis }),
     ...layout,
   };
 }

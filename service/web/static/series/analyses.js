@@ -1,4 +1,4 @@
-// The Analyses tab: compare, backtest and bootstrap, each run as a job.
+// The Analyses tab: compare, backtest, bootstrap and outliers, each run as a job.
 
 import { request, seriesPath } from "../api.js";
 import { curlLine } from "../curl.js";
@@ -6,7 +6,7 @@ import { card, el, failure, field, fill, form, hint, select } from "../dom.js";
 import { showJob } from "../jobs.js";
 import { readFamilies } from "./families.js";
 import { noModel } from "./model.js";
-import { backtestResult, bootstrapResult, compareResult } from "./results.js";
+import { backtestResult, bootstrapResult, compareResult, outliersResult } from "./results.js";
 
 const whole = (min, max, more) => el("input", { type: "number", min, max, ...more });
 
@@ -58,6 +58,14 @@ const ANALYSES = [
     ],
     result: bootstrapResult,
   },
+  {
+    name: "outliers",
+    title: "Outliers",
+    verb: "Find outliers",
+    about: "Explains the latest points as a Poisson INAR(1) with occasional added counts.",
+    options: () => [],
+    result: outliersResult,
+  },
 ];
 
 /** The latest run of each analysis, so that leaving a series and coming back loses none. */
@@ -104,11 +112,20 @@ function analysisCard({ name, title, verb, about, options, result }, { id, signa
     fill(
       outcome,
       result(job.result, { signal, use }),
-      curlLine(`Run at ${new Date(job.created_at).toTimeString().slice(0, 5)}`, { path, query: { wait: 300 }, json }),
+      curlLine(`Run at ${new Date(job.created_at).toTimeString().slice(0, 5)}`, {
+        path,
+        query: { wait: 300 },
+        json,
+      }),
     );
   }
 
   if (runs.has(path)) watch(runs.get(path));
-  const tools = form("tools", run, controls.map(([, label, control]) => field(label, control)), start);
+  const tools = form(
+    "tools",
+    run,
+    controls.map(([, label, control]) => field(label, control)),
+    start,
+  );
   return card(title, tools, hint(about), progress, outcome);
 }

@@ -28,19 +28,26 @@ export function covariateForm(changed) {
       node.hidden = !latest.size;
       if (JSON.stringify([...latest.keys()]) !== JSON.stringify([...inputs.keys()])) {
         inputs = new Map([...latest.keys()].map((name) => [name, el("input", { type: "text" })]));
-        fill(fields, [...inputs].map(([name, input]) => field(name, input)));
+        fill(
+          fields,
+          [...inputs].map(([name, input]) => field(name, input)),
+        );
       }
       for (const [name, input] of inputs) input.defaultValue = latest.get(name);
     },
 
     /** Pairs of a name and its `h` values, or null if the model needs none. */
-    values: (h) => (inputs.size ? [...inputs].map(([name, { value }]) => [name, read(name, value, h)]) : null),
+    values: (h) =>
+      inputs.size ? [...inputs].map(([name, { value }]) => [name, read(name, value, h)]) : null,
   };
 }
 
 /** A comma within a number is refused: it may be a decimal mark, a group or a separator. */
 function read(name, text, h) {
-  const values = text.trim().split(/[,;]?\s+|;/).map((word) => (word ? Number(word) : NaN));
+  const values = text
+    .trim()
+    .split(/[,;]?\s+|;/)
+    .map((word) => (word ? Number(word) : NaN));
   if (!values.every(Number.isFinite)) {
     throw new Error(`${name} needs numbers such as 1.5, with spaces between them.`);
   }

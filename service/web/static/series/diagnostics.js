@@ -72,7 +72,8 @@ export function diagnosticsTab({ id, signal }) {
     } finally {
       fill(verdict);
     }
-    const again = () => show(latest).catch((error) => signal.aborted || fill(verdict, failure(error)));
+    const again = () =>
+      show(latest).catch((error) => signal.aborted || fill(verdict, failure(error)));
     fill(verdict, verdictOf(found, button("Check again", again, "small")));
     fill(moments, momentTable(found.moments));
     fill(line, curlLine("Diagnostics", call));
@@ -110,11 +111,15 @@ function verdictOf({ verdict, window }, again) {
   return notice(
     ...VERDICTS.get(verdict.adequate),
     messages.length ? bullets(messages) : verdict.summary,
-    el("div.foot", hint(`From ${examined}.`), again),
+    el("div.foot", hint(`Examined ${examined}.`), again),
   );
 }
 
 function momentTable({ sample, model }) {
-  const rows = Object.keys(sample).map((name) => [heading(name), number(sample[name]), number(model[name])]);
+  const rows = Object.keys(sample).map((name) => [
+    heading(name),
+    number(sample[name]),
+    number(model[name]),
+  ]);
   return table("Moments", ["Moment", "Series", "Model"], rows);
 }

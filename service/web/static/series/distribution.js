@@ -72,7 +72,10 @@ async function readBins(step, column, call, signal) {
   const to = Math.max(high, near(step.upper) ? step.upper + 1 : high, from + 3);
   const width = roundUp((to - from + 1) / MOST_BARS);
   const start = from - (from % width);
-  const lows = Array.from({ length: Math.floor((to - start) / width) + 1 }, (_, at) => start + at * width);
+  const lows = Array.from(
+    { length: Math.floor((to - start) / width) + 1 },
+    (_, at) => start + at * width,
+  );
   const above = [start - 1, ...lows.map((each) => each + width - 1)].filter((edge) => edge >= 0);
 
   const answer = await request(call("forecast", { h: step.step, pmf: false, above }), signal);

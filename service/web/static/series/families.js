@@ -13,6 +13,9 @@ export async function readFamilies() {
 /** A spec in words, without the settings that are its family's defaults. */
 export function shortSpec(found) {
   const schema = known?.find((family) => family.name === found.family)?.spec_schema;
-  const defaults = Object.entries(schema?.properties ?? {}).map(([name, each]) => [name, each.default]);
+  const defaults = Object.entries(schema?.properties ?? {}).map(([name, each]) => [
+    name,
+    each.default,
+  ]);
   return spec(found, Object.fromEntries(defaults));
 }

@@ -5,7 +5,8 @@ import { axisOf } from "../charts/axis.js";
 import { fanChart } from "../charts/fan.js";
 import { legend } from "../charts/plot.js";
 import { curlLine } from "../curl.js";
-import { button, card, el, facts, failure, field, fill, hint, notice, select, table } from "../dom.js";
+import { bullets, button, card, el, facts, failure, field } from "../dom.js";
+import { fill, hint, notice, refill, table, waiting } from "../dom.js";
 import { count, fixed, moment, number, percent, plural, span, stepSeconds } from "../format.js";
 import { covariateForm } from "./covariates.js";
 import { distributionCard, TAILS } from "./distribution.js";
@@ -31,13 +32,19 @@ export function forecastTab({ id, signal }) {
   const distribution = distributionCard(signal);
   const covariates = covariateForm(forecastAgain);
   const horizon = el("input", {
-    type: "number", min: 1, max: MOST_STEPS, required: true, onchange: forecastAgain,
+    type: "number",
+    min: 1,
+    max: MOST_STEPS,
+    required: true,
+    onchange: forecastAgain,
   });
   const column = el("select", { onchange: draw });
   const [horizonField, columnField] = [field("Steps ahead", horizon), field("Column", column)];
-  const [tiles, trouble, key, alarmList, rows, lines] = Array.from({ length: 6 }, () => el("div"));
+  const [tiles, trouble, key, lines] = [el("div"), el("div.stack"), el("div"), el("div")];
+  const [alarmList, rows] = [el("div.brief"), el("div.brief")];
   const stepsCard = card("Steps ahead", button("Download CSV", saveCsv, "small"), rows);
-  const node = el(
+  const loading = waiting("Loading…");
+  const body = el(
     "div.stack",
     { hidden: true },
     tiles,
@@ -55,7 +62,10 @@ export function forecastTab({ id, signal }) {
     if (!horizon.value) horizon.value = defaultHorizon(next);
     if (JSON.stringify(next.columns) !== JSON.stringify(series?.columns)) {
       const choices = next.columns.map((name, at) => [at, name]);
-      fill(column, [...select([["", "Sum of all"], ...choices]).options]);
+      fill(
+        column,
+        [["", "Sum of all"], ...choices].map(([value, text]) => el("option", { value }, text)),
+      );
     }
     [series, history, alarms] = [next, points, raised.alarms];
     covariates.offer(series.model ? history.covariates : new Map());
@@ -63,7 +73,8 @@ export function forecastTab({ id, signal }) {
   }
 
   function forecastAgain() {
-    if (horizon.reportValidity()) forecast().catch((error) => signal.aborted || fill(trouble, failure(error)));
+    if (horizon.reportValidity())
+      forecast().catch((error) => signal.aborted || fill(trouble, failure(error)));
   }
 
   async function forecast() {
@@ -87,7 +98,8 @@ export function forecastTab({ id, signal }) {
     const axis = axisOf(series);
     const own = (name === undefined ? ahead?.forecast.steps : ahead?.forecast.columns[name]) ?? [];
     // Thresholds and alarms judge the sum of the columns.
-    const limits = name === undefined && ahead && !ahead.thresholds.warming_up ? ahead.thresholds.steps : [];
+    const limits =
+      name === undefined && ahead && !ahead.thresholds.warming_up ? ahead.thresholds.steps : [];
     const steps = own.map((step, at) => ({
       ...limits[at],
       ...step,
@@ -99,15 +111,16 @@ export function forecastTab({ id, signal }) {
       .map((alarm) => ({ ...alarm, x: history.x[alarm.index - history.first], why: why(alarm) }))
       .filter((alarm) => alarm.x !== undefined);
 
-    node.hidden = false;
+    body.hidden = false;
+    loading.remove();
     columnField.hidden = !series.columns.length;
     horizonField.hidden = !series.model;
     stepsCard.hidden = !steps.length;
     fill(tiles, steps.length > 0 && headline(y, history, axis, steps[0]));
     fill(key, keyOf(steps, marks));
-    fill(alarmList, alarmTable(alarms, series));
-    fill(rows, stepTable(steps));
-    fill(
+    refill(alarmList, alarmTable(alarms, series));
+    refill(rows, stepTable(steps));
+    refill(
       lines,
       ahead && curlLine("Forecast", ahead.call("forecast", { pmf: false })),
       ahead && curlLine("Probabilities", ahead.call("forecast")),
@@ -125,7 +138,11 @@ export function forecastTab({ id, signal }) {
     );
   }
 
-  return { node, show, key: (each) => [each.n, each.updated_at, each.model, each.status, each.policy] };
+  return {
+    node: el("div", loading, body),
+    show,
+    key: (each) => [each.n, each.updated_at, each.model, each.status, each.policy],
+  };
 }
 
 async function readAhead(id, h, x, signal) {
@@ -140,7 +157,8 @@ async function readAhead(id, h, x, signal) {
   return { forecast, thresholds, call };
 }
 
-const firstSteps = (x, h) => Object.fromEntries(x.map(([name, values]) => [name, values.slice(0, h)]));
+const firstSteps = (x, h) =>
+  Object.fromEntries(x.map(([name, values]) => [name, values.slice(0, h)]));
 
 /** A day of short steps, four weeks of days, and otherwise twelve; less for a short series. */
 function defaultHorizon({ freq, n }) {
@@ -153,12 +171,12 @@ const why = (alarm) => REASONS[alarm.reason] ?? alarm.reason;
 
 function warnings(found) {
   const said = found?.forecast.warnings.map((warning) => warning.message) ?? [];
-  return said.length > 0 && notice("warn", null, said);
+  return said.length > 0 && notice("warn", "Read this forecast with care", bullets(said));
 }
 
 function headline(y, { x }, axis, next) {
   const last = y.findLastIndex((value) => !Number.isNaN(value));
-  const chance = (rate) => `${percent(rate)} chance of a false alarm`;
+  const chance = (rate) => `${percent(rate, 2)} false alarms`;
   return facts(
     [
       last >= 0 && ["Latest count", count(y[last]), axis.label(x[last])],
@@ -172,7 +190,11 @@ function headline(y, { x }, axis, next) {
 }
 
 function keyOf(steps, marks) {
-  const forecast = [["expected", "Expected"], ["inner", "80%"], ["outer", "95%"]];
+  const forecast = [
+    ["expected", "Expected"],
+    ["inner", "80%"],
+    ["outer", "95%"],
+  ];
   return legend(
     ["observed", "Observed"],
     ...(steps.length ? forecast : []),
@@ -189,13 +211,15 @@ function alarmTable(alarms, series) {
       hint("Each appended point is judged against the forecast made just before it."),
     );
   }
-  const rows = alarms.toReversed().map((alarm) => [
-    moment(alarm.ds, alarm.index, series),
-    el("span.reason", why(alarm)),
-    count(alarm.y),
-    number(alarm.expected),
-    fixed(alarm.anomaly_score),
-  ]);
+  const rows = alarms
+    .toReversed()
+    .map((alarm) => [
+      moment(alarm.ds, alarm.index, series),
+      el("span.reason", why(alarm)),
+      count(alarm.y),
+      number(alarm.expected),
+      fixed(alarm.anomaly_score),
+    ]);
   return [
     table("Alarms", ["When", "Why", "Count", "Expected", "Score"], rows, [0, 1]),
     hint(`The latest ${plural(alarms.length, "alarm")}. A score of 1 or more raises one.`),
@@ -203,9 +227,10 @@ function alarmTable(alarms, series) {
 }
 
 function stepTable(steps) {
-  const sides = [["upper", "Alarm above"], ["lower", "Alarm below"]].filter(([side]) =>
-    steps.some((step) => step[side] != null),
-  );
+  const sides = [
+    ["upper", "Alarm above"],
+    ["lower", "Alarm below"],
+  ].filter(([side]) => steps.some((step) => step[side] != null));
   return table(
     "Steps ahead",
     ["When", "Step", "Expected", "Median", "80%", "95%", ...sides.map(([, title]) => title)],

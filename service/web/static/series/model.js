@@ -3,7 +3,7 @@
 import { request, seriesPath } from "../api.js";
 import { curlLine } from "../curl.js";
 import { badge, card, el, facts, fill, hint, notice, table } from "../dom.js";
-import { count, fixed, heading, number, sentence, value } from "../format.js";
+import { count, fixed, heading, number, value } from "../format.js";
 import { readFamilies, shortSpec } from "./families.js";
 
 const MOST_ROWS = 500;
@@ -30,7 +30,7 @@ export function modelTab({ id, signal }) {
         card(
           "What the fit compared",
           null,
-          reason && el("p", sentence(reason)),
+          reason && hint(`Why: ${reason}.`),
           detailTable("Candidates", candidates, winner),
         ),
       el(
@@ -52,7 +52,9 @@ export function modelTab({ id, signal }) {
           ]),
         ),
       ),
-      details.filter(([, each]) => isTable(each)).map(([name, rows]) => card(heading(name), null, detailTable(heading(name), rows))),
+      details
+        .filter(([, each]) => isTable(each))
+        .map(([name, rows]) => card(heading(name), null, detailTable(heading(name), rows))),
       card("From the command line", null, curlLine("Model", call)),
     );
   }
@@ -75,7 +77,9 @@ function parameters({ params, standard_errors: errors }) {
     table(
       "Parameters",
       ["Parameter", "Estimate", "Standard error"],
-      rows.slice(0, MOST_ROWS).map(([path, each, error]) => [el("code", path), value(each), number(error, 2)]),
+      rows
+        .slice(0, MOST_ROWS)
+        .map(([path, each, error]) => [el("code", path), value(each), number(error, 2)]),
     ),
     rows.length > MOST_ROWS && hint(`The first ${MOST_ROWS} of ${count(rows.length)}.`),
   ];
@@ -83,11 +87,16 @@ function parameters({ params, standard_errors: errors }) {
 
 function detailTable(title, rows, winner) {
   const keys = [...new Set(rows.flatMap(Object.keys))];
-  const words = keys.flatMap((key, at) => (rows.some((row) => typeof row[key] === "number") ? [] : at));
+  const words = keys.flatMap((key, at) =>
+    rows.some((row) => typeof row[key] === "number") ? [] : at,
+  );
   const cell = (each) => {
     if (each?.family) return shortSpec(each);
-    if (typeof each === "string") return el("span.wrap", each, each === winner && badge("Chosen", "good"));
-    return typeof each === "number" && !Number.isInteger(each) && Math.abs(each) >= 100 ? fixed(each) : value(each);
+    if (typeof each === "string")
+      return el("span.wrap", each, each === winner && badge("Chosen", "good"));
+    return typeof each === "number" && !Number.isInteger(each) && Math.abs(each) >= 100
+      ? fixed(each)
+      : value(each);
   };
   const cells = rows.slice(0, MOST_ROWS).map((row) => keys.map((key) => cell(row[key])));
   return table(title, keys.map(heading), cells, words);

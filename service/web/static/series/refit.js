@@ -19,7 +19,11 @@ export async function openRefit(series, refit) {
       about,
       more,
       trouble,
-      el("div.actions", button("Close", () => box.close()), el("button.primary", "Refit")),
+      el(
+        "div.actions",
+        button("Close", () => box.close()),
+        el("button.primary", "Refit"),
+      ),
     ),
   );
 
@@ -27,17 +31,23 @@ export async function openRefit(series, refit) {
     const chosen = families.find((each) => each.name === family.value);
     settings = chosen ? settingsOf(chosen.spec_schema) : [];
     fill(about, plain(chosen?.summary ?? `Fits ${shortSpec(series.spec)} to the whole series.`));
-    fill(fields, settings.map((setting) => setting.node));
+    fill(
+      fields,
+      settings.map((setting) => setting.node),
+    );
     more.hidden = !settings.length;
   }
 
   async function submit() {
-    const given = settings.map(({ name, read }) => [name, read()]).filter(([, each]) => each !== undefined);
+    const given = settings
+      .map(({ name, read }) => [name, read()])
+      .filter(([, each]) => each !== undefined);
     try {
       await refit(family.value && { family: family.value, ...Object.fromEntries(given) });
       box.close();
     } catch (error) {
       fill(trouble, failure(error));
+      box.scrollTo(0, box.scrollHeight);
     }
   }
 

@@ -7,8 +7,12 @@ import { count, fixed, heading, number, percent, plural } from "../format.js";
 import { shortSpec } from "./families.js";
 
 function failures(byCode, what) {
-  const each = Object.entries(byCode).map(([code, n]) => `${count(n)} ${code.replaceAll("_", " ")}`);
-  return each.length > 0 && notice("warn", `Some ${what} failed, and are left out`, each.join(", "));
+  const each = Object.entries(byCode).map(
+    ([code, n]) => `${count(n)} ${code.replaceAll("_", " ")}`,
+  );
+  return (
+    each.length > 0 && notice("warn", `Some ${what} failed, and are left out`, each.join(", "))
+  );
 }
 
 export function compareResult({ candidates, points, holdout, rank_by: measure }, { use }) {
@@ -25,7 +29,12 @@ export function compareResult({ candidates, points, holdout, rank_by: measure },
   const best = fitted.find((candidate) => candidate.ranks[measure] === 1);
   return [
     best && notice("info", `Best by ${heading(measure)}: ${shortSpec(best.spec)}`),
-    table("Compared models", ["Rank", "Model", "AIC", "BIC", "Log score", "RPS", "Refit"], rows, [0, 1]),
+    table(
+      "Compared models",
+      ["Rank", "Model", "AIC", "BIC", "Log score", "RPS", "Refit"],
+      rows,
+      [0, 1],
+    ),
     hint(
       `Lower is better. AIC and BIC cover ${plural(points, "point")}. The log score and the ranked ` +
         `probability score (RPS) are from the last ${plural(holdout, "step")}, held out of the fit.`,
@@ -72,7 +81,11 @@ export function backtestResult({ overall, steps, origins, failures: failed }) {
     failures(failed, "origins"),
     table("Backtest", ["Measure", "Model", "Baseline"], rows),
     steps.length > 1 &&
-      table("Backtest by step", ["Step", "Model RPS", "Baseline RPS", "Skill", "Inside 95%"], byStep),
+      table(
+        "Backtest by step",
+        ["Step", "Model RPS", "Baseline RPS", "Skill", "Inside 95%"],
+        byStep,
+      ),
   ];
 }
 
@@ -109,7 +122,13 @@ function envelopeChart(bands, level, signal) {
   const outside = bands.filter((band) => band.outside).length;
   const text = `${count(outside)} of ${plural(bands.length, "lag")} outside the ${level}% envelope`;
   const plot = chart("short", signal);
-  plot.draw(acfFigure(bands.map((band) => band.observed), { envelope: bands }), text);
+  plot.draw(
+    acfFigure(
+      bands.map((band) => band.observed),
+      { envelope: bands },
+    ),
+    text,
+  );
   return [
     notice("info", text, "Even a right model falls outside at a few."),
     plot.node,
@@ -133,5 +152,22 @@ function testTable({ d, absolute_residuals: absolute }) {
       ["Test", "Statistic", "Critical value", "p-value"],
       [row("Squared errors", d), row("Absolute errors", absolute)],
     ),
+  ];
+}
+
+export function outliersResult({ outliers, probability, warnings }) {
+  const rows = outliers.map((each) => [
+    count(each.index),
+    count(each.y),
+    count(each.size),
+    percent(each.probability),
+  ]);
+  return [
+    warnings.map((warning) => notice("warn", heading(warning.code), warning.message)),
+    notice(
+      "info",
+      `${plural(outliers.length, "likely outlier")} in ${plural(probability.length, "step")}`,
+    ),
+    rows.length > 0 && table("Outliers", ["Index", "Count", "Added", "Probability"], rows),
   ];
 }

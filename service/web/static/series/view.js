@@ -30,14 +30,21 @@ export function seriesView(id, signal) {
   let described = "";
   const made = new Map();
 
-  const [badges, about, notices, fitting] = [el("div.badges"), el("p.about"), el("div.stack"), el("div")];
+  const [badges, about, notices, fitting] = [
+    el("div.badges"),
+    el("p.about"),
+    el("div.stack"),
+    el("div"),
+  ];
   const actions = el(
     "div.tools",
     { hidden: true },
     button("Refit…", () => openRefit(series, refit)),
     button("Delete…", () => confirmDelete(id), "quiet"),
   );
-  const links = new Map([...TABS].map(([name, [text]]) => [name, el("a", { href: placeOf(id, name) }, text)]));
+  const links = new Map(
+    [...TABS].map(([name, [text]]) => [name, el("a", { href: placeOf(id, name) }, text)]),
+  );
   const panel = el("div", waiting("Loading…"));
   const node = el(
     "article.series",
@@ -69,7 +76,9 @@ export function seriesView(id, signal) {
 
   function describe() {
     actions.hidden = false;
-    const labels = Object.entries(series.labels).filter(([name]) => name !== "data" || !isSimulated(series));
+    const labels = Object.entries(series.labels).filter(
+      ([name]) => name !== "data" || !isSimulated(series),
+    );
     fill(
       badges,
       statusBadge(series),
@@ -84,7 +93,7 @@ export function seriesView(id, signal) {
     described = text;
   }
 
-  async function followFit(job) {
+  async function followFit(job, asked = false) {
     followed = job.id;
     const own = el("div");
     fill(fitting, own);
@@ -92,12 +101,17 @@ export function seriesView(id, signal) {
     if (signal.aborted) return;
     // The series itself says why a fit failed.
     if (!ended && own.querySelector(".bad")) fill(own);
+    if (ended && asked) {
+      fill(own, notice("good", "The model was refitted"));
+      setTimeout(() => own.remove(), 6000);
+    }
+    if (!own.firstChild) own.remove();
     announceChange();
   }
 
   /** Throws if the service refuses. */
   async function refit(model) {
-    followFit(await request({ path: seriesPath(id, "fit"), json: model ? { model } : {} }));
+    followFit(await request({ path: seriesPath(id, "fit"), json: model ? { model } : {} }), true);
     scrollTo(0, 0);
     announceChange();
   }
@@ -152,9 +166,16 @@ function noticesOf({ status, error, model, observed, notes, job }) {
   const warming = `It has ${plural(observed, "point")}, and raises no alarm until more are appended.`;
   return [
     status === "warming_up" && notice("warn", "This series is warming up", warming),
-    error && !job && !model &&
-      notice("bad", "No model could be fitted", error.message, "Refit, perhaps with another family."),
-    error && !job && model && error.code !== "cancelled" &&
+    status === "failed" &&
+      notice(
+        "bad",
+        "There is no model",
+        error?.message ?? "The fit was cancelled.",
+        "Refit, perhaps with another family.",
+      ),
+    error &&
+      !job &&
+      model &&
       notice("warn", "The last refit failed, so the earlier model still answers", error.message),
     notes.length > 0 &&
       el(
@@ -185,7 +206,11 @@ function confirmDelete(id) {
       "div.stack",
       el("p", el("strong", el("bdi", id)), " goes for good, with its history, model and alarms."),
       trouble,
-      el("div.actions", button("Keep it", () => box.close()), button("Delete", remove, "danger")),
+      el(
+        "div.actions",
+        button("Keep it", () => box.close()),
+        button("Delete", remove, "danger"),
+      ),
     ),
   );
 }
