@@ -98,7 +98,7 @@ def replay(data: Labelled, policy: AlarmPolicy) -> Bools:
     return scores >= 1
 
 
-def rolling_z(data: Labelled, days: int, both_sides: bool) -> Bools:
+def rolling_z(data: Labelled, days: int) -> Bools:
     """Three standard deviations from the mean of the days before, or of as much as there is."""
     clock, y = data.series.steps.clock, data.series.y
     assert clock is not None
@@ -106,8 +106,7 @@ def rolling_z(data: Labelled, days: int, both_sides: bool) -> Bools:
     before = sliding_window_view(np.concatenate((np.full(width, np.nan), y)), width)
     alarms = np.zeros(len(y), dtype=np.bool_)
     for index in range(start, len(y)):
-        deviation = y[index] - np.nanmean(before[index])
-        distance = abs(deviation) if both_sides else deviation
+        distance = abs(y[index] - np.nanmean(before[index]))
         alarms[index] = distance > _Z_LIMIT * np.nanstd(before[index])
     return alarms
 
@@ -127,9 +126,8 @@ def main() -> None:
     arguments = parser.parse_args()
     detectors: dict[str, Callable[[Labelled], Bools]] = {
         "inar": partial(replay, policy=AlarmPolicy.model_validate_json(arguments.policy)),
-        "z, 1 day": partial(rolling_z, days=1, both_sides=True),
-        "z, 1 day, rises": partial(rolling_z, days=1, both_sides=False),
-        "z, 7 days": partial(rolling_z, days=7, both_sides=True),
+        "z, 1 day": partial(rolling_z, days=1),
+        "z, 7 days": partial(rolling_z, days=7),
     }
     print("Each cell is incidents caught / false points / false episodes.\n")
     print(f"| Series | Incidents | {' | '.join(detectors)} |\n|{'---|' * (len(detectors) + 2)}")

@@ -10,6 +10,7 @@ from inar_engine._alarms.policy import Budget
 Reason: TypeAlias = Literal["high", "low", "shift_up", "shift_down", "quiet"]
 
 _SHORTEST_RUN = 3
+_MOST_QUIET_ALARMS = 60
 _JUST_QUIET = 0.99
 _LOG_SMALLEST = math.log(math.ulp(0.0))
 _LOST = 12.0
@@ -91,10 +92,15 @@ class Judge:
         return evidence / limit if alarms else 0.0, 0.0, 0.0, 0.0
 
     def _quiet(self, y: float, expected: float, log_zero: float) -> float:
-        """The score of the current run of zeros, from the chance of all of them together."""
+        """The score of the current run of zeros, from the chance of all of them together.
+
+        A run alarms for a bounded time: errors that were fixed for good must not page for ever.
+        """
         memory = self._memory
         if y:
             memory.quiet_evidence = memory.quiet_length = memory.quiet_distance = 0.0
+            memory.quiet_alarms = 0.0
+        if y or memory.quiet_alarms >= _MOST_QUIET_ALARMS:
             return 0.0
         limit = -math.log(self._budget.quiet)
         memory.quiet_evidence += min(-log_zero, limit / (_SHORTEST_RUN - 0.5))
@@ -102,6 +108,7 @@ class Judge:
         memory.quiet_distance += expected
         if memory.quiet_distance < self._min_deviation * memory.quiet_length:
             return 0.0
+        memory.quiet_alarms += memory.quiet_evidence >= limit
         return memory.quiet_evidence / limit
 
     def _check_calibration(self, up: float, down: float, wider: float, narrower: float) -> None:

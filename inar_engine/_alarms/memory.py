@@ -42,6 +42,8 @@ class Memory:
     """Points since the last refit."""
     patience: float = _LEAST_PATIENCE
     """How many points must be seen before another refit is asked for."""
+    quiet_alarms: float = 0.0
+    """How many points of the current run of zeros have alarmed."""
 
     @classmethod
     def unpack(cls, stored: Floats) -> "Memory":

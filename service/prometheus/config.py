@@ -23,7 +23,7 @@ _SELECTOR = re.compile(rf"""([A-Za-z_:][A-Za-z0-9_:]*)?\s*(\{{(?:[^"'`{{}}]|{_ST
 _UNSAFE_IN_ID = re.compile(r"[^A-Za-z0-9_.-]")
 _LONGEST_VALUES = 48
 _MOST_STEPS = 1_000_000
-_MOST_VALUES = 50_000_000
+_MOST_VALUES = 25_000_000
 
 
 def _read_duration(value: object) -> int:

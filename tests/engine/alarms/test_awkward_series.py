@@ -70,3 +70,17 @@ def test_no_single_zero_alarms_but_a_run_of_them_does(seed, policy):
     assert not points[0].alarm
     assert all(point.reason != "low" for point in points)
     assert points[-1].reason == "quiet"
+
+
+@pytest.mark.parametrize(("level", "size"), [(0.3, 2), (6, 1e6), (200, 20)])
+def test_a_fitted_model_raises_about_the_false_alarms_that_it_reports(level, size):
+    mean = level * np.exp(np.sin(np.arange(24_000) * 2 * np.pi / 24))
+    y = np.random.default_rng(0).negative_binomial(size, size / (size + mean))
+    monitor = Monitor(fit(y[:4000]), {"false_alarm_rate": 0.01, "direction": "both"})
+    observed = reported = 0
+    for piece in y[4000:].reshape(-1, 25):
+        (limits,) = monitor.thresholds()
+        reported += len(piece) * (limits.upper_rate + limits.lower_rate)
+        observed += sum(point.reason in ("high", "low") for point in monitor.observe(piece))
+    # Sampling noise, and the error in parameters that were fitted to 4,000 points.
+    assert abs(observed - reported) < 2 * reported**0.5 + 0.15 * reported

@@ -168,6 +168,11 @@ def test_a_run_of_zeros_alarms_once_it_is_too_long_for_chance():
     assert reasons(inar(500), [0] * 3) == [None, None, "quiet"]
 
 
+def test_a_silence_that_lasts_stops_alarming_and_a_new_one_alarms_again():
+    found = reasons(inar(2), [0] * 500 + [2] + [0] * 5)
+    assert [index for index, reason in enumerate(found) if reason] == [*range(4, 64), 505]
+
+
 @pytest.mark.parametrize(
     "policy", [{"direction": "upper"}, {"sequential": False}, {"min_deviation": 3}]
 )
@@ -228,10 +233,11 @@ def test_refits_that_do_not_help_are_asked_for_less_and_less_often():
 
 def test_the_stored_layout_of_the_memory_is_fixed():
     memory = run(inar(2), [0, 0], direction="both").memory
-    assert len(memory) == 17
+    assert len(memory) == 18
     assert memory[[4, 5, 6, 7, 8, 15, 16]] == pytest.approx([2, 4, 4, 2, 4, 2, 12])
     with pytest.raises(InputError, match="later release"):
-        after_refit(np.zeros(18))
+        after_refit(np.zeros(19))
+    assert after_refit(memory[:17]).tolist() == after_refit(memory).tolist()
 
 
 def test_a_monitor_numbers_its_points_and_follows_a_refit():

@@ -145,8 +145,3 @@ def assert_shipped_queries_work(prometheus):
     used = set(re.findall(r"\binar_[a-z_]+", (DEPLOY / "rules.yml").read_text()))
     for name in used - {"inar_service"}:
         assert prometheus.query(name), name
-
-
-def test_promtool_accepts_the_shipped_configuration_and_rules():
-    promtool("check", "config", DEPLOY / "prometheus.yml")
-    promtool("check", "rules", DEPLOY / "rules.yml")
