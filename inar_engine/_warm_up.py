@@ -35,7 +35,10 @@ def _warm_family(name: str) -> None:
     for spec in family.warm_up:
         model = fit(series, {"family": name, **spec})
         model._process.one_step(model._state, series.y[:3], model._future(3, None))
+        model._process.latent(series.y, series.steps)
         model.simulate(2)
+        model.total(2)
+        model.any_above(2, 3)
         for law in model.forecast(3):
             law.quantile([0.5, 0.999])
             law.sf(law.mode)

@@ -82,6 +82,10 @@ class Live:
     latest: list[dict[str, Any]] = field(default_factory=list)
     """The last few points of the latest append, as they were scored."""
 
+    @property
+    def alarming(self) -> bool:
+        return bool(self.latest and self.latest[-1]["alarm"])
+
 
 @dataclass(frozen=True)
 class Anchor:
@@ -133,6 +137,14 @@ class Stored:
         """The latest fit, while it is queued or running."""
         return _text(self.fields["job"])
 
+    @property
+    def error(self) -> dict[str, str] | None:
+        """Why the latest fit gave no model."""
+        if self.fields["error"] or self.family or self.job or self.meta.grown:
+            failure: dict[str, str] | None = self.json("error")
+            return failure
+        return {"code": "cancelled", "message": "its fit was cancelled"}
+
     def json(self, name: str) -> Any:
         return orjson.loads(self.fields[name] or b"null")
 
@@ -154,9 +166,9 @@ class Stored:
     def no_model(self) -> ConflictError:
         if self.job:
             return NotReadyError(f"series {self.id!r} has no model yet; job {self.job} will fit it")
-        if self.meta.grown and not self.fields["error"]:
+        if self.error is None:
             return NotReadyError(f"series {self.id!r} is warming up, and has no model yet")
-        cause = (self.json("error") or {"message": "its fit was cancelled"})["message"]
+        cause = self.error["message"]
         return ConflictError(f"series {self.id!r} has no model: {cause}", code="no_model")
 
     @cached_property

@@ -19,6 +19,10 @@ async def list_page(context: Context, query: SeriesFilter) -> dict[str, Any]:
     text = query.search.casefold()
 
     def matches(stored: Stored) -> bool:
+        if query.status not in (None, stored.status(context.settings.warm_up_points)):
+            return False
+        if query.alarming is not None and query.alarming != stored.live.alarming:
+            return False
         own = stored.meta.labels
         return all(own.get(name) == value for name, value in labels) and any(
             text in each.casefold() for each in (stored.id, *own.values())

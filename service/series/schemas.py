@@ -70,6 +70,9 @@ class SeriesFilter(Record):
     """`name=value`. A series must carry all of them."""
     search: str = Field(default="", max_length=512)
     """Text to find in the id or in a label's value, in any letter case."""
+    status: Status | None = None
+    alarming: bool | None = None
+    """Only the series whose latest point did, or did not, raise an alarm."""
 
 
 class SeriesAnswer(Record):
@@ -93,7 +96,7 @@ class SeriesAnswer(Record):
     job: str | None
     """The fit that is queued or running."""
     error: Caveat | None
-    """Why the latest fit failed."""
+    """Why the latest fit failed, or why there is no model."""
     policy: AlarmPolicy
     exclude: list[tuple[int, int]]
     """First and last index of each period that fits leave out."""
@@ -132,13 +135,13 @@ def describe_series(stored: Stored, settings: Settings) -> dict[str, Any]:
         "spec": meta.spec,
         "model": {"family": stored.family, "version": stored.version} if stored.family else None,
         "job": stored.job,
-        "error": stored.json("error"),
+        "error": stored.error,
         "policy": meta.policy.model_dump(),
         "exclude": [(start, stop - 1) for start, stop in meta.exclude],
         "counter": meta.counter,
         "refit": meta.refit,
         "retain": meta.retain,
         "notes": meta.notes,
-        "alarming": bool(live.latest and live.latest[-1]["alarm"]),
+        "alarming": live.alarming,
         "updated_at": timestamp(live.updated),
     }

@@ -38,7 +38,10 @@ def test_each_point_is_judged_by_the_forecast_before_it(api, hourly):
             assert point["alarm"] == (y == 60) == (point["anomaly_score"] >= 1)
         model = model.update([y])
     assert [each["ds"] for each in api.get(f"{hourly}/alarms").json()["alarms"]] == [hour(123)]
-    assert api.get(hourly).json()["alarming"]
+    name = api.get(hourly).json()["id"]
+    for alarming, expected in ((True, [name]), (False, [])):
+        page = api.get("/v1/series", params={"search": name, "alarming": alarming}).json()
+        assert [series["id"] for series in page["series"]] == expected
     assert api.get(f"{hourly}/model").json()["version"] == 1
 
 

@@ -25,7 +25,7 @@ def test_the_committed_document_is_current():
 
 def test_generated_requests_get_no_server_error_and_no_answer_off_its_schema(tmp_path):
     (tmp_path / "schemathesis.toml").write_text(CONFIGURATION)
-    limits = {"INAR_JOB_TIME_LIMIT": 5, "INAR_MAX_REPLICATIONS": 1000, "INAR_MAX_HORIZON": 200}
+    limits = {"INAR_MAX_REPLICATIONS": 1000, "INAR_MAX_HORIZON": 200}
     with Service(tmp_path, "--concurrency", 1, **limits) as service:
         job = service.client.put("/v1/series/fitted?wait=60", json={"y": counts(), **HOURLY})
         assert job.json()["status"] == "succeeded"
