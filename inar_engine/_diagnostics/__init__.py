@@ -20,7 +20,7 @@ from inar_engine._diagnostics.residuals import (
     pearson_residuals,
 )
 from inar_engine._diagnostics.result import Criteria, Diagnostics, Scores, Volatility, Window
-from inar_engine._diagnostics.sample import ljung_box
+from inar_engine._diagnostics.sample import autocorrelation, ljung_box
 from inar_engine._diagnostics.sinusoids import find_sinusoids
 from inar_engine._diagnostics.verdict import FEWEST_POINTS, Evidence, judge
 from inar_engine._diagnostics.volatility import fit_volatility
@@ -71,7 +71,15 @@ def diagnose(
     volatility = _volatility(pearson[seen], squares, arch_order)
     latent, implied = _latent(stretch, whole), Implied(stretch)
     evidence = Evidence(
-        model.spec, scores[seen], squares[seen], residuals, laws, missed, volatility
+        spec=model.spec,
+        normal_scores=scores[seen],
+        squared_scores=squares[seen],
+        score_acf=autocorrelation(scores, lags),
+        score_test=ljung_box(scores, lags, fitted),
+        residuals=residuals,
+        laws=laws,
+        residual_sinusoids=missed,
+        volatility=volatility,
     )
     return Diagnostics(
         verdict=judge(evidence),

@@ -34,7 +34,7 @@ class Implied:
 
     def moments(self) -> MomentComparison:
         exact = self._stationary
-        model = sample.moments(self._paths.ravel()) if exact is None else exact
+        model = _typical(sample.moments(self._paths)) if exact is None else exact
         return MomentComparison(
             sample=_named(sample.moments(self._y)),
             model=_named(model),
@@ -103,6 +103,12 @@ class Implied:
         except InarError:
             return np.full((1, count), np.nan)
         return draws if draws.ndim == 2 else draws.sum(axis=2)
+
+
+def _typical(rows: Floats) -> Floats:
+    """Each column's median. A drifting model's paths spread apart, so pooling them misleads."""
+    known = [column[~np.isnan(column)] for column in rows.T]
+    return np.array([np.median(column) if len(column) else np.nan for column in known])
 
 
 def _named(values: Floats) -> Moments:

@@ -147,7 +147,7 @@ class MomentComparison(Record):
     sample: Moments
     model: Moments
     method: Method
-    """Whether the model's side is its stationary law or comes from seeded paths."""
+    """Whether the model's side is its stationary law or the median over seeded paths."""
 
 
 class AcfComparison(Record):

@@ -9,7 +9,14 @@ import numpy as np
 from inar_engine._core.arrays import Floats
 from inar_engine._core.process import Spec
 from inar_engine._diagnostics.calibration import LawScores
-from inar_engine._diagnostics.result import Finding, Residuals, Sinusoid, Verdict, Volatility
+from inar_engine._diagnostics.result import (
+    Finding,
+    LjungBox,
+    Residuals,
+    Sinusoid,
+    Verdict,
+    Volatility,
+)
 
 FEWEST_POINTS = 20
 _LEVEL = 0.01
@@ -23,7 +30,10 @@ _ZERO_SHARE = 0.03
 class Evidence:
     spec: Spec
     normal_scores: Floats
+    """At the observed points. Unlike Pearson residuals, a burst or two cannot dominate them."""
     squared_scores: Floats
+    score_acf: Floats
+    score_test: LjungBox | None
     residuals: Residuals
     laws: LawScores | None
     residual_sinusoids: list[Sinusoid]
@@ -36,7 +46,7 @@ def judge(evidence: Evidence) -> Verdict:
         message = f"Checking a model takes {FEWEST_POINTS} points, and {points} can be scored."
         few = Finding(code="too_few_points", message=message)
         return Verdict(adequate=None, summary=message, findings=[few])
-    checks = (_bias, _pattern, _dispersion, _zeros, _volatility, _outliers)
+    checks = (_bias, _season, _correlation, _dispersion, _zeros, _volatility, _outliers)
     findings = [finding for check in checks for finding in check(evidence)]
     summary = " ".join(finding.message for finding in findings[:2])
     return Verdict(
@@ -58,18 +68,26 @@ def _bias(evidence: Evidence) -> Iterator[Finding]:
         yield Finding(code="biased", message=message, p_value=p_value)
 
 
-def _pattern(evidence: Evidence) -> Iterator[Finding]:
-    cycles = [wave for wave in evidence.residual_sinusoids if wave.p_value < _LEVEL]
-    if cycles:
-        period = f"{cycles[0].harmonic_of or cycles[0].period:.5g}"
+def _season(evidence: Evidence) -> Iterator[Finding]:
+    for wave in [wave for wave in evidence.residual_sinusoids if wave.p_value < _LEVEL][:1]:
+        period = f"{wave.harmonic_of or wave.period:.5g}"
         message = f"The model misses a cycle of {period} steps; add {period} to season_length."
-        yield Finding(code="missed_season", message=message, p_value=cycles[0].p_value)
-    test = evidence.residuals.ljung_box
-    sizes = [abs(value or 0.0) for value in evidence.residuals.acf]
-    if test is not None and test.p_value < _LEVEL and max(sizes) > _CORRELATION:
+        resolution = 1 / len(evidence.residuals.raw)
+        for length in sorted(getattr(evidence.spec, "season_length", None) or (), reverse=True):
+            if abs(math.remainder(1 / wave.period, 1 / length)) < resolution < 2 / length:
+                message = (
+                    f"Errors keep a cycle of {period} steps, which belongs to the season of "
+                    f"{length:g}; its shape has changed, or it needs more harmonics."
+                )
+        yield Finding(code="missed_season", message=message, p_value=wave.p_value)
+
+
+def _correlation(evidence: Evidence) -> Iterator[Finding]:
+    test, sizes = evidence.score_test, np.abs(np.nan_to_num(evidence.score_acf))
+    if test is not None and test.p_value < _LEVEL and sizes.max() > _CORRELATION:
         message = (
-            f"Errors are correlated, most at lag {int(np.argmax(sizes)) + 1}; "
-            f"try {_untried(evidence.spec, 'a higher order', 'ingarch', 'auto')}."
+            f"Errors are correlated, most at lag {sizes.argmax() + 1}; "
+            f"try {_untried(evidence.spec, 'a model with more lags', 'ingarch', 'auto')}."
         )
         yield Finding(code="autocorrelated", message=message, p_value=test.p_value)
 

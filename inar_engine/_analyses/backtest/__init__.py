@@ -53,7 +53,7 @@ class _Schedule:
         if self.spec.family != task.model.family:
             cost = spec_cost(self.spec, TYPICAL_PARAMETERS, longest)
         self.fit_seconds = cost.fit
-        self.origin_seconds = 3 * request.h * cost.law
+        self.origin_seconds = (6 * request.h - 3) * cost.law
         self.origin_seconds += self.fit_seconds / (request.refit_every or math.inf)
         room = min((length // 3 - request.h) // request.stride + 1, _MOST_DEFAULT_ORIGINS)
         count = request.origins or max(affordable(DEFAULT_SECONDS, self.origin_seconds, 1, room), 1)

@@ -10,7 +10,7 @@ from inar_engine._analyses.bootstrap.components import Components, SelectCompone
 from inar_engine._analyses.bootstrap.goodness import Envelopes, Goodness
 from inar_engine._analyses.bootstrap.parameters import Draws, Parameters
 from inar_engine._analyses.bootstrap.records import BootstrapRequest, BootstrapResult, KindName
-from inar_engine._analyses.bootstrap.study import Kind, Outcome
+from inar_engine._analyses.bootstrap.study import FEWEST_SUCCESSES, Kind, Outcome
 from inar_engine._analyses.bootstrap.uncertainty import forecast_with_uncertainty
 from inar_engine._analyses.chunks import (
     CHUNK_SECONDS,
@@ -37,7 +37,6 @@ _KINDS: Mapping[KindName, type[Kind]] = {
     "envelope": Envelopes,
 }
 _MOST_NUMBERS = 5_000_000
-_FEWEST_SUCCESSES = 5
 
 
 def _kind(task: Task[BootstrapRequest]) -> Kind:
@@ -98,7 +97,7 @@ def _finish(task: Task[BootstrapRequest], plan: Plan, parts: Sequence[Any]) -> B
     for number in range(kind.studies):
         own = [part for part in parts if part["study"] == number]
         deviations = np.concatenate([unpack(part["deviations"]) for part in own])
-        if len(deviations) < _FEWEST_SUCCESSES:
+        if len(deviations) < FEWEST_SUCCESSES:
             raise FitError(
                 f"only {len(deviations)} of {plan.context['replications']} replications could be "
                 f"refitted; most failed with {failures.most_common(1)[0][0]}",

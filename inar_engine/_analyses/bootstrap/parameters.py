@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from inar_engine._analyses.bootstrap.records import ParameterInterval
-from inar_engine._analyses.bootstrap.study import Kind, Outcome, Study, restored
+from inar_engine._analyses.bootstrap.study import FEWEST_SUCCESSES, Kind, Outcome, Study, restored
 from inar_engine._core.arrays import Floats
 from inar_engine._core.record import plain
 from inar_engine._core.series import Series
@@ -32,7 +32,8 @@ class Parameters(Kind):
 
     @cached_property
     def estimates(self) -> dict[str, float]:
-        return dict(_numbers(self.model._process.params, ""))
+        params = self.model._process.params
+        return dict(_numbers(params, params, ""))
 
     @property
     def width(self) -> int:
@@ -47,6 +48,7 @@ class Parameters(Kind):
 
     def study(self, number: int, done: int) -> Study:
         truth, names = self.model._process, list(self.estimates)
+        params = truth.params
         # Twice what is reported, in case refits fail.
         wanted = 2 * self.draws - done
         draws: list[Any] = []
@@ -56,7 +58,7 @@ class Parameters(Kind):
             if len(draws) < wanted:
                 spec = None if process.spec == truth.spec else process.spec.model_dump(mode="json")
                 draws.append({"params": plain(process.params), "spec": spec})
-            found = dict(_numbers(process.params, ""))
+            found = dict(_numbers(process.params, params, ""))
             return [found.get(name, math.nan) for name in names]
 
         return Study(truth, np.array(list(self.estimates.values())), measure, draws)
@@ -66,7 +68,7 @@ class Parameters(Kind):
         intervals = [
             _interval(name, estimate, deviations, self.request.level)
             for (name, estimate), deviations in zip(self.estimates.items(), columns, strict=True)
-            if len(deviations) > 1
+            if len(deviations) >= FEWEST_SUCCESSES
         ]
         return {"parameters": intervals, "draws": outcomes[0].notes[: self.draws] or None}
 
@@ -77,17 +79,20 @@ class Draws(Parameters):
         return min(max(_DRAWN_NUMBERS // max(self.width, 1), _FEWEST_DRAWS), _MOST_DRAWS)
 
 
-def _numbers(value: Any, path: str) -> Iterator[tuple[str, float]]:
-    """Each number inside JSON values, with its path."""
+def _numbers(value: Any, like: Any, path: str) -> Iterator[tuple[str, float]]:
+    """Each number inside JSON values, with its path, where ``like`` has the same shape.
+
+    A refit's list of another length has other categories or harmonics, so its places mean others.
+    """
     if isinstance(value, float | int):
         if not isinstance(value, bool):
             yield path, value
-    elif isinstance(value, list | tuple):
-        for index, item in enumerate(value):
-            yield from _numbers(item, f"{path}[{index}]")
-    elif isinstance(value, Mapping):
+    elif isinstance(value, list | tuple) and isinstance(like, list | tuple):
+        for index in range(len(value) if len(value) == len(like) else 0):
+            yield from _numbers(value[index], like[index], f"{path}[{index}]")
+    elif isinstance(value, Mapping) and isinstance(like, Mapping):
         for key, item in value.items():
-            yield from _numbers(item, f"{path}.{key}" if path else key)
+            yield from _numbers(item, like.get(key), f"{path}.{key}" if path else key)
 
 
 def _interval(name: str, estimate: float, deviations: Floats, level: float) -> ParameterInterval:
@@ -106,4 +111,5 @@ def _interval(name: str, estimate: float, deviations: Floats, level: float) -> P
         upper=restored(estimate, upper),
         standard_error=error,
         bias=float(deviations.mean()),
+        replications=len(deviations),
     )

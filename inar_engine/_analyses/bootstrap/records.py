@@ -47,6 +47,8 @@ class ParameterInterval(Record):
     standard_error: float
     bias: float
     """The mean of the refits less the estimate."""
+    replications: int
+    """The refits that have this parameter. One that fewer than 5 have is not listed."""
 
 
 class Draw(Record):

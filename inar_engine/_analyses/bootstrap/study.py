@@ -20,6 +20,7 @@ from inar_engine._diagnostics.cost import Cost, cost_of
 from inar_engine._diagnostics.window import first_scored, latest, stretch_from
 from inar_engine._registry import families
 
+FEWEST_SUCCESSES = 5
 _LARGEST_COUNT = 4 * MAX_COUNT
 
 

@@ -17,8 +17,8 @@ from inar_engine._fitting import build_process
 from inar_engine._forecast import Forecast
 from inar_engine._model import Covariates, Model
 
-_SECONDS = 0.5
-_FEWEST_DRAWS = 10
+_SECONDS = 0.1
+_FEWEST_DRAWS = 20
 
 
 def forecast_with_uncertainty(
@@ -31,7 +31,7 @@ def forecast_with_uncertainty(
     """Mix the forecasts of the ``draws`` from a ``forecast`` bootstrap.
 
     ``recent`` is the latest points that the model has seen, as a ``Series`` or as counts; each
-    draw's state is filtered over them. Long horizons and large counts use fewer draws, down to 10.
+    draw's state is filtered over them. Long horizons and large counts use fewer draws, down to 20.
     """
     if not draws:
         raise InputError('draws is empty; run a bootstrap of kind "forecast"', code="no_draws")

@@ -119,6 +119,21 @@ def test_each_fault_gets_its_code():
     assert moved.verdict.findings[0].code == "biased"
 
 
+def test_a_burst_is_reported_as_outliers_and_not_as_correlation():
+    model = poisson_inar(0.1, 20.0)
+    y = model.simulate(700)[0]
+    y[300:302] = 120
+    found = diagnose(model, y)
+    assert found.residuals.ljung_box.p_value < 1e-3
+    assert [finding.code for finding in found.verdict.findings] == ["outliers"]
+
+
+def test_a_season_that_the_model_has_is_not_suggested_again():
+    y = np.random.default_rng(0).poisson(np.where(np.arange(480) % 24 < 8, 40, 10))
+    model = fit(y, {**POISSON, "season_length": [24], "harmonics": 1})
+    assert "belongs to the season of 24" in diagnose(model, y).verdict.summary
+
+
 def test_a_reported_period_cures_a_missed_season():
     y = np.random.default_rng(1).poisson(8 + 4 * np.cos(2 * np.pi * np.arange(600) / 17.3))
     period = diagnose(fit(y, POISSON), y).sinusoids[0].period
