@@ -26,7 +26,6 @@ from inar_engine._analyses.chunks import (
 from inar_engine._core.analysis import Analysis, Plan, Task
 from inar_engine._core.arrays import Floats
 from inar_engine._core.errors import FitError, InarError, InputError
-from inar_engine._core.family import require_points
 from inar_engine._core.record import plain
 from inar_engine._core.series import Series
 from inar_engine._diagnostics.cost import TYPICAL_PARAMETERS, affordable, cost_of, spec_cost
@@ -46,7 +45,8 @@ class _Schedule:
     """Where the origins fall, and what they cost."""
 
     def __init__(self, task: Task[BacktestRequest]) -> None:
-        request, length = task.request, len(task.series)
+        request = task.request
+        self.length = length = len(task.series) - int(task.series.observed[::-1].argmax())
         self._task, self.spec = task, request.model or task.model.spec
         longest = latest(task.series, request.max_points)
         cost = cost_of(task.model, longest)
@@ -83,10 +83,9 @@ def _check(task: Task[BacktestRequest]) -> None:
     if first < 1:
         raise InputError(
             f"{count} origins with a stride of {request.stride} and h of {request.h} need more "
-            f"than {len(task.series) - first} steps, and y has {len(task.series)}",
+            f"than {schedule.length - first} steps, and y has {schedule.length}",
             code="too_few_points",
         )
-    require_points(task.series.cut(first, len(task.series)), 1, "scoring after the first origin")
     try:
         check_fit(schedule.training(0), schedule.spec)
     except InputError as error:

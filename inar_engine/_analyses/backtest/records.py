@@ -15,8 +15,8 @@ class BacktestRequest(Record):
     h: Annotated[int, Field(ge=1, le=10_000)] = 1
     """Steps ahead from each origin."""
     origins: Annotated[int, Field(ge=1, le=100_000)] | None = None
-    """How many origins, ending as late as `h` allows. By default those in the last third of the
-    series, up to 200."""
+    """How many origins, the last of them `h` steps before the observed points end. By default
+    those in the last third of the series, up to 200."""
     stride: Annotated[int, Field(ge=1, le=1_000_000)] = 1
     """Steps between origins."""
     refit_every: Annotated[int, Field(ge=1, le=100_000)] | None = None

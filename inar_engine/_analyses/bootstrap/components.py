@@ -16,6 +16,7 @@ from inar_engine._core.process import Process, Spec
 from inar_engine._core.series import Series
 from inar_engine._diagnostics.cost import spec_cost
 from inar_engine._fitting import check_fit
+from inar_engine._registry import parse_spec
 
 _NO_GAIN = 1e-4
 """Smaller statistics are an optimiser's noise about 0, and must tie."""
@@ -81,15 +82,23 @@ class Components(Kind):
         for name in _SIZED_BY:
             if name in type(self.model.spec).model_fields:
                 return name
-        raise InputError(
-            f"kind is {self.request.kind!r}, and a {self.model.family} model has no components "
-            "or states to count; fit inar or hmm first",
-            code="not_applicable",
-        )
+        raise self._refusal("has no components or states to count; fit inar or hmm first")
 
     def _spec(self, size: int) -> Spec:
         fields = {**self.model.spec.model_dump(), **_SIZED_BY[self._field], self._field: size}
-        return check_fit(self.series, fields)
+        try:
+            spec = parse_spec(fields)
+        except InputError as error:
+            raise self._refusal(f"cannot be made a mixture ({error})") from None
+        if self.model._process.covariates or fields.get("season_length"):
+            raise self._refusal("has seasons or covariates, which a mixture would lose")
+        return check_fit(self.series, spec)
+
+    def _refusal(self, reason: str) -> InputError:
+        return InputError(
+            f"kind is {self.request.kind!r}, and this {self.model.family} model {reason}",
+            code="not_applicable",
+        )
 
 
 class SelectComponents(Components):

@@ -41,6 +41,12 @@ def test_the_models_own_parameters_play_no_part():
     assert analyze("backtest", wrong, y) == analyze("backtest", fit(y, POISSON), y)
 
 
+def test_origins_end_with_the_observed_points():
+    y = [*TRUTH.simulate(60)[0].tolist(), *[None] * 40]
+    found = analyze("backtest", fit(y, POISSON), y)
+    assert (found.first_origin, found.overall.points) == (40, 20)
+
+
 def test_a_true_model_is_calibrated_and_beats_the_baseline_at_short_range():
     y = TRUTH.simulate(1500, seed=1)[0]
     found = analyze("backtest", fit(y, POISSON), y, {"h": 3, "origins": 600})

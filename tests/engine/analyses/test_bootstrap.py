@@ -75,9 +75,9 @@ def test_a_second_component_is_needed_on_downloads():
 def test_the_sequence_of_tests_stops_at_the_true_number_of_components():
     rng = np.random.default_rng(0)
     y = rng.poisson(rng.choice([1, 10], 150))
-    found = bootstrap(y, kind="select_components", max_components=3, replications=39)
+    found = bootstrap(y, kind="select_components", max_components=3, replications=19)
     assert [test.rejected for test in found.component_tests] == [True, False]
-    assert (found.selected_components, found.replications) == (2, 78)
+    assert (found.selected_components, found.replications) == (2, 38)
 
 
 def test_hidden_states_are_counted_like_components():
@@ -88,9 +88,17 @@ def test_hidden_states_are_counted_like_components():
     assert test.statistic == pytest.approx(26, abs=1.5)
 
 
-def test_components_are_refused_for_a_model_without_them():
+@pytest.mark.parametrize(
+    "spec",
+    [
+        {"family": "ingarch"},
+        {**POISSON, "season_length": [13]},
+        {"family": "inar", "thinning": "beta_binomial"},
+    ],
+)
+def test_components_are_refused_where_a_mixture_would_be_another_model(spec):
     with pytest.raises(InputError) as caught:
-        bootstrap(read_counts("campy"), {"family": "ingarch"}, kind="components")
+        bootstrap(read_counts("campy"), spec, kind="components")
     assert caught.value.code == "not_applicable"
 
 

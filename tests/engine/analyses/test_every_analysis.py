@@ -1,5 +1,4 @@
 import json
-from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -52,7 +51,8 @@ def test_another_seed_gives_other_draws():
 
 @pytest.mark.parametrize("name", ["backtest", "bootstrap", "compare", "outliers"])
 def test_an_empty_request_works(name):
-    result = analyze(name, fit(PATHS[0], POISSON), PATHS[0])
+    y = PATHS[0, 31:]
+    result = analyze(name, fit(y, POISSON), y)
     assert analyses()[name].result.model_validate_json(result.model_dump_json()) == result
 
 
@@ -78,6 +78,19 @@ def test_every_family_can_be_checked(family):
     assert compared.candidates[0].error is None
 
 
+def test_covariates_reach_every_refit_and_forecast():
+    rng = np.random.default_rng(0)
+    price = rng.normal(size=150)
+    series = make_series(rng.poisson(np.exp(2 + price)), x={"price": price})
+    model = fit(series, POISSON)
+    assert analyze("backtest", model, series, {"origins": 30}).overall.skill > 0.5
+    draws = analyze("bootstrap", model, series, {"kind": "forecast", "replications": 20}).draws
+    (step,) = forecast_with_uncertainty(model, draws, series.cut(100, 150), 1, {"price": [2.0]})
+    assert step.mean == pytest.approx(np.exp(4), rel=0.1)
+    with pytest.raises(InputError, match="needs the covariates price"):
+        diagnose(model, series.y)
+
+
 @pytest.mark.parametrize("y", [[3], [0] * 30, [7] * 30, [0] * 29 + [2], [1, 2] + [None] * 28])
 @pytest.mark.parametrize(
     ("name", "request_"),
@@ -91,9 +104,12 @@ def test_every_family_can_be_checked(family):
     ],
 )
 def test_awkward_series_give_finite_json_or_a_refusal(y, name, request_):
-    with suppress(InputError):
-        result = analyze(name, fit(y), y, request_)
-        assert "NaN" not in json.dumps(result.model_dump())
+    if len(y) - y.count(None) < 3:
+        with pytest.raises(InputError) as caught:
+            analyze(name, fit(y), y, request_)
+        assert caught.value.code == "too_few_points"
+    else:
+        assert "NaN" not in json.dumps(analyze(name, fit(y), y, request_).model_dump())
 
 
 @pytest.mark.parametrize(
