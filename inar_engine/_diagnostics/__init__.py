@@ -72,6 +72,7 @@ def diagnose(
     latent, implied = _latent(stretch, whole), Implied(stretch)
     evidence = Evidence(
         spec=model.spec,
+        y=y[seen],
         normal_scores=scores[seen],
         squared_scores=squares[seen],
         score_acf=autocorrelation(scores, lags),

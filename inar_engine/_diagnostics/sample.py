@@ -26,6 +26,8 @@ def centred(values: Floats) -> Floats:
 
 def moments(values: Floats) -> Floats:
     """Mean, dispersion index, skewness, kurtosis and share of zeros, along a new last axis."""
+    if not values.shape[-1]:
+        return np.full((*values.shape[:-1], 5), np.nan)
     seen = ~np.isnan(values)
     return weighted_moments(np.nan_to_num(values), ratio(seen * 1.0, seen.sum(-1, keepdims=True)))
 

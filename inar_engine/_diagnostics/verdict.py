@@ -19,6 +19,7 @@ from inar_engine._diagnostics.result import (
 )
 
 FEWEST_POINTS = 20
+_FEWEST_EVENTS = 5
 _LEVEL = 0.01
 _WIDE, _NARROW = 1.15, 0.8
 _SHIFT = 0.15
@@ -29,6 +30,7 @@ _ZERO_SHARE = 0.03
 @dataclass(frozen=True)
 class Evidence:
     spec: Spec
+    y: Floats
     normal_scores: Floats
     """At the observed points. Unlike Pearson residuals, a burst or two cannot dominate them."""
     squared_scores: Floats
@@ -46,7 +48,11 @@ def judge(evidence: Evidence) -> Verdict:
         message = f"Checking a model takes {FEWEST_POINTS} points, and {points} can be scored."
         few = Finding(code="too_few_points", message=message)
         return Verdict(adequate=None, summary=message, findings=[few])
-    checks = (_bias, _season, _correlation, _dispersion, _zeros, _volatility, _outliers)
+    checks = [_bias, _season, _correlation, _dispersion, _zeros, _volatility, _outliers]
+    if points - np.unique(evidence.y, return_counts=True)[1].max() < _FEWEST_EVENTS:
+        # The residuals of a flat series only trace the forecast settling, which looks like a
+        # pattern in time and is none.
+        checks = [_bias, _dispersion, _zeros, _outliers]
     findings = [finding for check in checks for finding in check(evidence)]
     summary = " ".join(finding.message for finding in findings[:2])
     return Verdict(

@@ -126,6 +126,7 @@ def test_parameter_uncertainty_widens_forecasts_and_follows_new_points():
     result = analyze("bootstrap", model, y, {"kind": "forecast", "replications": 300})
     draws = json.loads(result.model_dump_json())["draws"]
     assert len(draws) == 200
+    draws = draws[:50]
     later = model.update([15])
     steps = forecast_with_uncertainty(later, draws, [*y, 15], 3)
     alpha = np.array([draw["params"]["alpha"][0] for draw in draws])

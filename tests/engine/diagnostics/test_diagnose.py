@@ -122,10 +122,16 @@ def test_each_fault_gets_its_code():
 def test_a_burst_is_reported_as_outliers_and_not_as_correlation():
     model = poisson_inar(0.1, 20.0)
     y = model.simulate(700)[0]
-    y[300:302] = 120
+    y[300:302] = 120, 160
     found = diagnose(model, y)
-    assert found.residuals.ljung_box.p_value < 1e-3
+    # On Pearson residuals, the burst alone would pass the level of a finding.
+    assert found.residuals.ljung_box.p_value < 0.01
     assert [finding.code for finding in found.verdict.findings] == ["outliers"]
+
+
+@pytest.mark.parametrize("y", [[0] * 40, [0] * 200 + [1, 0, 0]])
+def test_a_quiet_series_has_no_pattern_in_time(y):
+    assert diagnose(fit(y), y).verdict.adequate
 
 
 def test_a_season_that_the_model_has_is_not_suggested_again():
@@ -178,6 +184,7 @@ def test_awkward_series_give_finite_json(y):
     found = diagnose(fit(y), y)
     json.dumps(found.model_dump(), allow_nan=False)
     assert len(found.residuals.pearson) == found.window.steps
+    assert (found.moments.sample.mean is None) == (found.window.points == 0)
     assert (found.verdict.adequate is None) == (found.window.points < 20)
 
 
