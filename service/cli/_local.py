@@ -50,7 +50,10 @@ class Fitted:
         """The series, the model, its verdict and its warnings, in words."""
         named = [] if self.name is None else [("Series", self.name)]
         warnings = [("Warning", notice.message) for notice in self.model.warnings]
-        model = [("Model", describe_spec(self.model)), ("Verdict", self.verdict().summary)]
+        model = [("Model", describe_spec(self.model))]
+        if reason := self.model.details.get("reason"):
+            model.append(("Choice", reason))
+        model.append(("Verdict", self.verdict().summary))
         return [*named, ("Data", describe_series(self.series)), *model, *warnings]
 
 
@@ -141,6 +144,8 @@ def describe_spec(model: Model) -> str:
         and value not in (None, [], {})
         and (name in telling or value != defaults[name].default)
     ]
+    if (winner := model.details.get("winner")) and not winner.startswith(model.family):
+        fields.insert(0, f"led by {winner}")
     return model.family + (f" ({', '.join(fields)})" if fields else "")
 
 

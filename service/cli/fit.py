@@ -70,6 +70,7 @@ def _table(report: Mapping[str, Any]) -> str:
     rows = [
         [printable(name), number(value), number(errors.get(name))]
         for name, value in _leaves(report["params"], "")
+        if value is not None
     ]
     more = f"\nand {len(rows) - _MOST_ROWS:,} more; see --json" if len(rows) > _MOST_ROWS else ""
     return table(["Parameter", "Estimate", "Standard error"], rows[:_MOST_ROWS]) + more
@@ -78,7 +79,11 @@ def _table(report: Mapping[str, Any]) -> str:
 def _leaves(value: Any, path: str) -> Iterator[tuple[str, Any]]:
     if isinstance(value, Mapping):
         for name, inner in value.items():
-            yield from _leaves(inner, f"{path}.{name}" if path else name)
+            # A pool's members each hold a spec and params, and their errors hold no such level.
+            if name != "spec":
+                yield from _leaves(
+                    inner, path if name == "params" else f"{path}.{name}".lstrip(".")
+                )
     elif isinstance(value, list):
         for index, inner in enumerate(value):
             yield from _leaves(inner, f"{path}[{index}]")

@@ -1,6 +1,7 @@
 """What a single cell, or a column's name, appears to be."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from datetime import date
@@ -30,7 +31,15 @@ _SAMPLED = 15
 
 def key(name: object) -> str:
     """A column's name without its case, spaces and punctuation."""
-    return "".join(filter(str.isalnum, str(name).casefold()))
+    return "".join(filter(str.isalnum, tidy(str(name)).casefold()))
+
+
+def tidy(text: str) -> str:
+    """A name with its accents composed and its spaces plain, so that look-alikes are equal."""
+    words = " ".join(text.split())
+    if words.isascii():
+        return words
+    return unicodedata.normalize("NFC", words).encode(errors="replace").decode()
 
 
 def kind_of(cell: Any) -> Kind:

@@ -32,6 +32,7 @@ _FOREIGN = {
 _NOT_FOR_FILES = ("punycode", "idna", "unicode-escape", "raw-unicode-escape", "undefined")
 _SAMPLE = 1 << 16
 _MOST_MEMBERS = 5_000
+_STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
@@ -96,11 +97,8 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
                 f"line {line} is not {name} text; set encoding, or save the file as UTF-8",
                 code="invalid_encoding",
             ) from None
-        name = _code_page(data)
-        text = data.decode(name, errors="replace")
-        notes.append(
-            f"the file is not UTF-8 and was read as {name}; if names look wrong, set encoding"
-        )
+        text, name = _guess(data)
+        notes.append(f"the file was read as {name}; if names look wrong, set encoding")
     except (LookupError, ValueError):
         raise InputError(
             f"encoding is {show(name)}; use a name such as utf-8, cp1252 or shift_jis",
@@ -120,14 +118,24 @@ def _wide_encoding(data: bytes) -> str | None:
     return "utf-16-le" if odd > even else "utf-16-be"
 
 
+def _guess(data: bytes) -> tuple[str, str]:
+    """Text that is not UTF-8, and what it was taken for. A wrong guess alters no digit."""
+    text = data.decode(errors="surrogateescape")
+    head = text[: 16 * _SAMPLE]
+    strays = len(re.findall("[\udc80-\udcff]", head))
+    if len(re.findall("[^\x00-\x7f]", head)) > 2 * strays or head.isascii():
+        return text.translate(_STRAY_BYTES), "UTF-8 mixed with cp1252"
+    page = _code_page(data)
+    return data.decode(page, errors="replace"), page
+
+
 def _code_page(data: bytes) -> str:
-    """A guess, which can alter names but no digit."""
     from charset_normalizer import from_bytes
 
     lines = dict.fromkeys(line for line in data[: 16 * _SAMPLE].splitlines() if not line.isascii())
     sample = b"\n".join(lines)[:_SAMPLE]
     # A few accents among Latin letters are too little for statistics, and mostly Western.
-    if not re.search(rb"[\x80-\xff]{3}", sample):
+    if not re.search(rb"[\x80-\xff]{3}|[\x81\x83\x8d\x8f\x90\x9d]", sample):
         return "cp1252"
     pages = ["cp1251", "cp1253", "cp1255", "cp1256", "cp1250", "cp932", "gb18030", "big5", "cp949"]
     best = from_bytes(sample, cp_isolation=[*pages, "cp1252"]).best()

@@ -14,7 +14,9 @@ from service.files.cells import kind_of
 from service.files.limits import Limits
 from service.files.table import Table, no_rows
 
-_START = re.compile(r'\s*(```\w*\s*)?(?=\{\s*["}\']|\[\s*([\[{"\]\d-]|null|NaN|true|false))')
+_START = re.compile(
+    r'\s*+((?:```\w*+\s*+|//.*+\s*+){,20})(?=\{\s*["}\']|\[\s*([\[{"\]\d-]|null|NaN|true|false))'
+)
 _SETTINGS = ("start", "freq", "tz", "missing", "repeats", "day_first", "counter", "rounding")
 _COUNTER = re.compile(r"_(total|count|bucket)$")
 _DEEPEST_WRAPPER = 3

@@ -11,7 +11,7 @@ import numpy as np
 from inar_engine import InputError
 from inar_engine._core.record import show
 from inar_engine._input.counts import describe_value
-from service.files.cells import COUNT_NAMES, ID_NAMES, TIME_NAMES, Kind, column_kind, key
+from service.files.cells import COUNT_NAMES, ID_NAMES, TIME_NAMES, Kind, column_kind, key, tidy
 from service.files.options import FileOptions
 from service.files.table import Table
 
@@ -82,7 +82,7 @@ def titles(table: Table, columns: Sequence[int]) -> str:
 
 def as_text(cell: Any) -> str:
     if isinstance(cell, str):
-        return cell.strip().encode(errors="replace").decode()
+        return tidy(cell)
     return (
         "" if cell is None else describe_value(cell) if isinstance(cell, list | dict) else str(cell)
     )

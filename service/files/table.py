@@ -8,7 +8,7 @@ from itertools import chain, islice, pairwise
 from typing import Any, TypeAlias
 
 from inar_engine import InputError
-from service.files.cells import KNOWN_NAMES, Kind, column_kind, key, kind_of
+from service.files.cells import KNOWN_NAMES, Kind, column_kind, key, kind_of, tidy
 from service.files.limits import Limits
 
 Row: TypeAlias = tuple[int, list[Any]]
@@ -74,7 +74,7 @@ def find_table(
         notes.append(f"{unit} {head[header][0]} was taken as the header; all above it was skipped")
     for line, _ in head[(first if header is None else header + 1) : first]:
         notes.append(f"{unit} {line} was skipped as units")
-    names = [] if header is None else [_heading(cell) for cell in head[header][1]]
+    names = [] if header is None else [tidy(str(cell)) for cell in head[header][1]]
     if delimiter and names and _has_row_numbers(head[first:], len(names)):
         names.insert(0, "")
     if not delimiter or not names:
@@ -95,10 +95,6 @@ def find_table(
     if not lines:
         raise no_rows()
     return table
-
-
-def _heading(cell: Any) -> str:
-    return " ".join(str(cell).split())
 
 
 def _find_header(head: list[Row], kinds: list[Kind]) -> tuple[int | None, int]:

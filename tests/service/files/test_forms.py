@@ -95,6 +95,7 @@ FORMS = {
     "xlsx text": workbook(Data=[[None, "ds", "y"], *([None, str(d), str(n)] for d, n in PAIRS)]),
     "records": json.dumps(RECORDS, indent=1),
     "wrapped records": json.dumps({"rows": 26, "data": RECORDS}),
+    "json comment": "// exported today\n" + json.dumps(RECORDS),
     "json lines": "\n".join(map(json.dumps, RECORDS)),
     "json columns": json.dumps({"ds": DAYS, "y": COUNTS}, default=str),
     "json request": json.dumps({"y": COUNTS, "start": "2021-01-01", "freq": "M"}),

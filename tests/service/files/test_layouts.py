@@ -60,6 +60,12 @@ def test_several_columns_tell_series_apart_and_become_labels():
     assert (found[3].labels, values(found[3])) == ({"Cafe_name": "s", "item_id": "8"}, [8, 8])
 
 
+def test_names_that_look_alike_are_one_series():
+    names = ["Zoë café".encode(), "Zoe\u0308\xa0café ".encode(), b"Zo\xeb " + "café".encode()]
+    data = b"unique_id,y\n" + b"".join(name + b",1\n" for name in names)
+    assert by_name(data) == {"Zoë café": [1, 1, 1]}
+
+
 def test_absent_rows_of_a_long_table_are_zeros_to_the_end_of_the_file():
     data = "ds,unique_id,y\n" + LONG + "2024-01-02,c,9\n"
     assert by_name(data, missing="zero") == {"a": [1, 2, 3], "b": [4, 0, 6], "c": [0, 9, 0]}
