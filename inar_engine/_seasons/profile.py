@@ -16,7 +16,7 @@ from inar_engine._core.arrays import Floats, Ints
 from inar_engine._core.series import Steps
 from inar_engine._seasons.design import Design, Season
 from inar_engine._seasons.effects import Effects
-from inar_engine._seasons.smoothing import log_deviations, moving_sum
+from inar_engine._seasons.smoothing import deviations, log_counts, moving_sum
 
 MIN_CYCLES = 2
 _MOST_ROWS = 20_000
@@ -26,7 +26,8 @@ _NESTED_HARMONICS = 168
 _DISTANT_HARMONICS = 16
 _SHORTEST_LEVEL_WINDOW = 24
 _LEAST_WEIGHT = 0.1
-_LEAST_EVIDENCE = 2.0
+_LEAST_EVIDENCE = 1.0
+_EVIDENCE_SCALE = 2.0
 _CLIP = 3.5
 _ROUNDS = 4
 _FOLDS = 8
@@ -43,6 +44,12 @@ class Profile:
     Residuals from it are as large as those of future points will be; fitted ones are too small.
     """
 
+    @property
+    def strongest(self) -> float:
+        """The length of the season that moves the mean most."""
+        lengths = np.array([length for length, _, _ in self.design.waves])
+        return float(lengths[((lengths[:, None] == lengths) @ self.coefficients**2).argmax()])
+
 
 def longest_span(lengths: Sequence[float]) -> int:
     """How many steps ``fit_profile`` can take with these seasons."""
@@ -57,13 +64,14 @@ def fit_profile(y: Floats, exposure: Floats, steps: Steps, lengths: Sequence[flo
     lengths, width = sorted(lengths), _bin_width(lengths)
     counts, exposed, positions = _binned(y, exposure, steps.positions, width)
     seen = ~np.isnan(counts)
-    full = _full_design(lengths)
+    full = _full_design(lengths, width)
     if seen.sum() < 8:
         return nothing
     matrix = full.seasonal_matrix(positions) * seen[:, None]
     cycle = max(round(lengths[-1] / width), 1)
     window = cycle * math.ceil(_SHORTEST_LEVEL_WINDOW / cycle)
-    start, weights = _screen(full, matrix, log_deviations(counts / exposed, window), width, window)
+    logs = deviations(log_counts(counts / exposed), window)
+    start, weights = _screen(full, matrix, logs, width, window)
     kept = np.flatnonzero(weights > _LEAST_WEIGHT)
     if not len(kept):
         return nothing
@@ -84,7 +92,10 @@ def fit_profile(y: Floats, exposure: Floats, steps: Steps, lengths: Sequence[flo
 
 
 def _bin_width(lengths: Sequence[float]) -> int:
-    return max(int(min(lengths, default=1) / _FINEST_SLOTS), 1)
+    """As coarse as leaves a finely divided day its shape, and the shortest season a dozen slots."""
+    ordered = sorted(lengths)
+    day = next((length for length in ordered[:-1] or ordered if length >= _FINEST_SLOTS), 0.0)
+    return max(int(min(day / _FINEST_SLOTS, min(ordered, default=0) / 12)), 1)
 
 
 def _binned(y: Floats, exposure: Floats, positions: Floats, width: int) -> tuple[Floats, ...]:
@@ -99,13 +110,15 @@ def _binned(y: Floats, exposure: Floats, positions: Floats, width: int) -> tuple
     return np.where(exposed > 0, totals, np.nan), np.where(exposed > 0, exposed, 1.0), centres
 
 
-def _full_design(lengths: Sequence[float]) -> Design:
+def _full_design(lengths: Sequence[float], width: int) -> Design:
     """A week may reshape each of its days; a year only swells and shrinks."""
+    week = max((long for short, long in pairwise(lengths) if long <= 10 * short), default=None)
     seasons = []
     for index, length in enumerate(lengths):
-        nested = index == 1 and length <= 10 * lengths[0]
-        most = _NESTED_HARMONICS if nested else _DISTANT_HARMONICS if index else _FIRST_HARMONICS
-        seasons.append(Season(length=length, harmonics=min(int(length / 2), most)))
+        most = _FIRST_HARMONICS if index < 2 else _DISTANT_HARMONICS
+        most = _NESTED_HARMONICS if length == week else most
+        visible = int(length / 2 if width == 1 else length / width / 3)
+        seasons.append(Season(length=length, harmonics=min(visible, most)))
     return Design(seasons=tuple(seasons))
 
 
@@ -143,7 +156,8 @@ def _screen(
     weights = np.clip(1 - 1 / np.maximum(np.maximum(local, own / 3), 1.0), 0.0, 0.9999)
     evidence = same_season @ (weights * power + np.log1p(-weights)) / 2
     needed = _LEAST_EVIDENCE + 0.03 * same_season.sum(axis=1)
-    return coefficients, np.where(evidence > needed, weights, 0.0)
+    belief = 1 / (1 + np.exp(np.minimum((needed - evidence) / _EVIDENCE_SCALE, 50)))
+    return coefficients, weights * belief
 
 
 def _noise(residuals: Floats, bins: Floats, window: int) -> Floats:

@@ -13,10 +13,14 @@ def moving_sum(values: Floats, width: int) -> Floats:
     return np.asarray(running[start + width] - running[start])
 
 
-def log_deviations(y: Floats, width: int) -> Floats:
-    """Log counts less their moving average, with 0 at gaps."""
-    seen = ~np.isnan(y)
-    logs = np.log(y + 0.5 + 0.02 * np.median(y[seen]))
-    logs -= logs[seen].mean()
-    average = moving_sum(logs, width) / np.maximum(moving_sum(seen.astype(np.float64), width), 1)
-    return np.where(seen, logs - average, 0.0)
+def log_counts(y: Floats) -> Floats:
+    """Logs, with an offset that keeps a dropout to 0 from outweighing everything else."""
+    return np.log(y + 0.5 + 0.02 * float(np.median(y[~np.isnan(y)])))
+
+
+def deviations(values: Floats, width: int) -> Floats:
+    """Values less their moving average, with 0 at gaps."""
+    seen = ~np.isnan(values)
+    values = values - values[seen].mean()
+    counts = np.maximum(moving_sum(seen.astype(np.float64), width), 1)
+    return np.where(seen, values - moving_sum(values, width) / counts, 0.0)

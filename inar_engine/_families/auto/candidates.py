@@ -17,6 +17,7 @@ _LARGEST_COUNT = 2000
 """Above this a thinning likelihood is slow, and real series vary far more than it allows."""
 _FIRST = {"family": "inar", "innovation": "poisson", "order": 1}
 _FURTHER = (_FIRST | {"innovation": "negative_binomial"}, _FIRST | {"order": 2})
+_INGARCH = {"family": "ingarch", "innovation": "negative_binomial", "order": 1}
 _FEWEST_FOR_FURTHER = 60
 _LEAST_CORRELATION = 0.25
 _WITHIN_REACH = 0.15
@@ -47,18 +48,21 @@ def adaptive_candidates(found: AdaptiveFit) -> Iterator[Candidate]:
             yield Candidate(f"ingarch {name}", mode.score, mode.freedom, process)
 
 
-def thinning_candidates(series: Series, to_beat: float) -> Iterator[Candidate]:
-    """INAR models, which can be narrower than any mixed Poisson law where counts persist."""
+def stationary_candidates(series: Series, to_beat: float) -> Iterator[Candidate]:
+    """INAR and classic INGARCH, which are sharper than the adaptive form where they hold."""
     counts = series.y[series.observed]
-    if len(counts) < _FEWEST_POINTS or counts.max() > _LARGEST_COUNT:
-        problem = f"tried from {_FEWEST_POINTS} points, and for counts up to {_LARGEST_COUNT}"
-        yield Candidate(_name(_FIRST), None, problem=problem)
+    if len(counts) < _FEWEST_POINTS:
+        return
+    centred = counts - counts.mean()
+    correlated = centred[1:] @ centred[:-1] > _LEAST_CORRELATION * (centred @ centred)
+    promising = correlated and len(counts) >= _FEWEST_FOR_FURTHER
+    if promising:
+        yield _try(_INGARCH, series)
+    if counts.max() > _LARGEST_COUNT:
+        yield Candidate(_name(_FIRST), None, problem=f"not tried above {_LARGEST_COUNT} a step")
         return
     yield (first := _try(_FIRST, series))
-    centred = counts - counts.mean()
-    persistent = centred[1:] @ centred[:-1] > _LEAST_CORRELATION * (centred @ centred)
-    close = first.score is not None and first.score > to_beat - _WITHIN_REACH * len(counts)
-    if persistent and close and len(counts) >= _FEWEST_FOR_FURTHER:
+    if promising and first.score and first.score > to_beat - _WITHIN_REACH * len(counts):
         yield from (_try(spec, series) for spec in _FURTHER)
 
 

@@ -13,12 +13,11 @@ from inar_engine._core.series import Series
 from inar_engine._families.auto.candidates import (
     Candidate,
     adaptive_candidates,
-    thinning_candidates,
+    stationary_candidates,
 )
 from inar_engine._families.auto.pool import Pool
 from inar_engine._families.auto.spec import AutoSpec
 from inar_engine._families.ingarch.adaptive_fit import (
-    BURST_MARGIN,
     AdaptiveFit,
     final_state,
     fit_adaptive,
@@ -27,8 +26,9 @@ from inar_engine._families.ingarch.spec import IngarchSpec
 from inar_engine._seasons.design import clock_seasons
 from inar_engine._seasons.detection import detect_seasons
 
-_POOL_MARGIN = 4.0
-_GUARD_WEIGHT = 0.15
+_POOL_MARGIN = 3.0
+_POOL_MARGIN_A_POINT = 0.005
+_GUARD_WEIGHT = 0.1
 _SWITCH_RATE = 0.05
 _FEW_POINTS = 12
 _FEW_EVENTS = 3
@@ -42,13 +42,14 @@ def fit_auto(series: Series, spec: AutoSpec, start: Process | None) -> Fit:
     adaptive = fit_adaptive(series, own, lengths, start)
     candidates = list(adaptive_candidates(adaptive))
     guard = next(candidate for candidate in candidates if candidate.process)
-    candidates += thinning_candidates(adaptive.recent, adaptive.chosen.score)
+    candidates += stationary_candidates(adaptive.recent, adaptive.chosen.score)
     best = max((candidate for candidate in candidates if candidate.process), key=_score)
-    pooled = _score(best) > _score(guard) + _POOL_MARGIN
+    margin = _POOL_MARGIN + _POOL_MARGIN_A_POINT * int(adaptive.recent.observed.sum())
+    pooled = _score(best) > _score(guard) + margin
     found = _pooled(series, adaptive, best) if pooled else adaptive.fit
     details = {
         "winner": best.name if pooled else guard.name,
-        "reason": _reason(candidates, guard, best if pooled else None),
+        "reason": _reason(candidates, guard, best if pooled else None, margin),
         "candidates": [candidate.summary() for candidate in candidates],
         "seasons_tried": list(lengths),
         "seasons": list(adaptive.seasons),
@@ -66,7 +67,7 @@ def _score(candidate: Candidate) -> float:
 
 
 def _pooled(series: Series, adaptive: AdaptiveFit, best: Candidate) -> Fit:
-    """An INAR model echoes a spike and never learns a new level, so it is not left on its own."""
+    """A stationary model echoes a spike and never learns a new level, so it is not left on its own."""
     assert best.process is not None
     members = [adaptive.fit.process, best.process]
     spec = AutoSpec(season_length=adaptive.seasons)
@@ -84,7 +85,7 @@ def _pooled(series: Series, adaptive: AdaptiveFit, best: Candidate) -> Fit:
     return Fit(pool, report, final_state(pool, series, recent))
 
 
-def _reason(candidates: list[Candidate], guard: Candidate, pooled: Candidate | None) -> str:
+def _reason(candidates: list[Candidate], guard: Candidate, pooled: Candidate | None, margin: float) -> str:
     if pooled:
         return (
             f"{pooled.name} scored {_score(pooled) - _score(guard):.1f} higher than {guard.name}, "
@@ -97,8 +98,8 @@ def _reason(candidates: list[Candidate], guard: Candidate, pooled: Candidate | N
     lead = _score(guard) - _score(rival)
     if lead >= 0:
         return f"{guard.name} scored {lead:.1f} higher than the next best, {rival.name}"
-    needed = _POOL_MARGIN if rival.process else BURST_MARGIN
-    return f"{rival.name} scored {-lead:.1f} higher, and needs {needed:g} to replace {guard.name}"
+    why = f"a pool needs {margin:.1f}" if rival.process else "that rests on too few points"
+    return f"{guard.name} is kept: {rival.name} scored {-lead:.1f} higher, but {why}"
 
 
 def _thin_data(series: Series) -> Iterator[Notice]:

@@ -27,8 +27,8 @@ from inar_engine._seasons.profile import MIN_CYCLES, Profile, fit_profile, longe
 
 RECENT_POINTS = 6000
 """The recursion is fitted to this many steps, ending at the last observed one."""
-BURST_MARGIN = 3.0
-"""The gain in score that bursts must bring. One spike cannot bring it."""
+BURST_MARGIN = 0.5
+"""The gain in score that bursts must bring, beyond the point that gains most."""
 _SEASON_CYCLES = 8
 _FEWEST_FOR_BURSTS = 30
 _FEWEST_FOR_SPREAD = 500
@@ -97,7 +97,7 @@ def fit_adaptive(
         extra = burst_priors(observed)
         shared = {name: value for name, value in calm.values.items() if name not in extra}
         bursty = find_mode(data, priors | extra, shared)
-    chosen = bursty if bursty and bursty.score > calm.score + BURST_MARGIN else calm
+    chosen = bursty if bursty and _has_bursts(calm, bursty) else calm
 
     seasonal = chosen.values.get(_STRENGTH, 0.0) * profile.coefficients
     values = AdaptiveParams(
@@ -115,6 +115,10 @@ def fit_adaptive(
     report = _report(process, series, recent, chosen, too_long)
     found = Fit(process, report, final_state(process, series, recent))
     return AdaptiveFit(found, recent, kept, calm, bursty, chosen)
+
+
+def _has_bursts(calm: Mode, bursty: Mode) -> bool:
+    return bursty.score - calm.score - float((bursty.logs - calm.logs).max()) > BURST_MARGIN
 
 
 def _bounded(effect: Floats) -> Floats:
@@ -158,8 +162,7 @@ def _seasonal_spread(series: Series, profile: Profile, mode: Mode) -> tuple[Desi
     nothing = Design(), np.zeros(0)
     if not profile.design.width or series.observed.sum() < _FEWEST_FOR_SPREAD:
         return nothing
-    length = profile.design.seasons[0].length
-    design = Design(seasons=(Season(length=length, harmonics=_SPREAD_HARMONICS),))
+    design = Design(seasons=(Season(length=profile.strongest, harmonics=_SPREAD_HARMONICS),))
     seen = series.observed
     means, sizes = mode.laws[seen, 1, 0], mode.laws[seen, 2, 0]
     signal = means / (means + sizes)

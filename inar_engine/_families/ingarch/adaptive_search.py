@@ -53,8 +53,8 @@ class Mode:
     values: Mapping[str, float]
     errors: Mapping[str, float]
     """Posterior standard deviations of the values that were free."""
-    log_likelihood: float
-    """With stray points at their floor."""
+    logs: Floats
+    """Each point's log-likelihood, with strays at their floor."""
     freedom: float
     """The effective number of parameters: how many the data, not the priors, settled."""
     strays: int
@@ -65,7 +65,7 @@ class Mode:
     @property
     def score(self) -> float:
         """The log-likelihood to be expected of as many new points, as Akaike estimates it."""
-        return self.log_likelihood - self.freedom
+        return float(self.logs.sum()) - self.freedom
 
 
 class _Posterior:
@@ -155,7 +155,7 @@ def find_mode(data: Data, priors: Mapping[str, Prior], start: Mapping[str, float
     return Mode(
         dict(zip(posterior.names, values.tolist(), strict=True)),
         {name: rates[name] * spread for name, spread in spreads},
-        float(point.logs.sum()),
+        point.logs,
         float((1 - variances * precision).sum()),
         int(at_floor.sum()),
         point.laws,
