@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from inar_engine._core.arrays import Bools, Floats
+from inar_engine._core.arrays import Bools, Floats, Ints
 from inar_engine._core.series import MAX_COUNT
 from inar_store.watches import Group
 from service.prometheus.client import Samples
@@ -20,6 +20,7 @@ Identity: TypeAlias = frozenset[tuple[str, str]]
 LOOKBACK_STEPS = 2
 """How far before the first step samples are needed."""
 _LONGEST_SILENCE = 1.5
+_JITTER = 1.1
 
 
 @dataclass(frozen=True)
@@ -84,4 +85,17 @@ def _increases(
     covered = np.zeros(len(steps), dtype=np.bool_)
     covered[slots[good]] = True
     covered[slots[inside & ~good]] = False
+    # Scrapes missed at the end of a step move its events into the next: a dip, then a burst.
+    short = slots[_stops_short(times, step_ms)]
+    spoiled = np.concatenate((short, short + 1))
+    covered[spoiled[(spoiled >= 0) & (spoiled < len(steps))]] = False
     return counts, covered, int((timely & inside & ~is_count).sum())
+
+
+def _stops_short(times: Ints, step_ms: int) -> Bools:
+    """The last sample of each step in which another scrape was due after it."""
+    left = -times % step_ms
+    spacing = np.diff(times)
+    is_last = np.append(spacing > left[:-1], True)
+    usual = np.median(spacing) if len(spacing) else step_ms
+    return np.asarray(is_last & (left > _JITTER * usual))

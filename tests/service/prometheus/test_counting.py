@@ -51,6 +51,12 @@ def test_one_failed_scrape_loses_nothing():
     assert counts([counter(every(15, [0, 1, None, 3, 4]))], 1) == {(): [4]}
 
 
+def test_scrapes_missed_at_the_end_of_a_step_make_no_dip_and_no_burst():
+    values = [None if index in (7, 8) else 100 * index for index in range(17)]
+    assert counts([counter(every(15, values))], 4) == {(): [400, None, None, 400]}
+    assert counts([counter(every(15, values[:9]))], 2) == {(): [400, None]}
+
+
 def test_counters_come_and_go_within_their_groups():
     counters = [
         counter(every(30, [50, 51, 52, 53, 54]), job="api", pod="old"),

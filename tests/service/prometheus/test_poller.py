@@ -159,11 +159,15 @@ def test_of_several_processes_one_polls_and_another_takes_over(service, promethe
             tasks += [asyncio.create_task(follow(store, client, watch)) for _ in range(2)]
             await queries_reach(3)
             tasks[0].cancel()
-            await queries_reach(len(prometheus.queries) + 2)
+            handover = len(prometheus.queries)
+            await queries_reach(handover + 3)
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
+            return handover
 
-    asyncio.run(run())
+    handover = asyncio.run(run())
     ends = [end for _, end in prometheus.queries]
-    assert ends == sorted(set(ends))
+    # Only a poll that was under way at the handover may be made again.
+    for part in (ends[:handover], ends[handover + 1 :]):
+        assert part == sorted(set(part))
