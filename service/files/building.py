@@ -154,7 +154,9 @@ class TableReader:
         parts = [part for part in (table.name, *ids) if part]
         if len(columns) == 1:
             heading = table.names[columns[0]]
-            if several or (heading and not parts and key(heading) not in COUNT_NAMES):
+            # A lone "cases" says what is counted, not where: many files share that heading.
+            picked = self._options.count_column or self._options.series or table.unit == "column"
+            if several or (picked and heading and not parts and key(heading) not in COUNT_NAMES):
                 parts.append(heading or f"column_{columns[0] + 1}")
         named = zip((table.names[c] for c in self._roles.ids), ids, strict=True)
         labels = {_label(name): value for name, value in named if name and key(name) != "uniqueid"}

@@ -142,7 +142,7 @@ def test_the_count_column_of_a_real_file_is_its_series(name):
     ],
 )
 def test_a_code_page_is_guessed_aloud(encoding, name):
-    found = one(text(f"time,{name}").encode(encoding))
+    found = one(text(f"time,{name}").encode(encoding), count_column=["2"])
     assert found.name == name
     assert "set encoding" in found.notes[0]
 

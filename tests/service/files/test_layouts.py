@@ -45,6 +45,12 @@ def test_numeric_headings_name_the_series_of_a_real_panel():
     assert by_name(data_path("panel_carparts.csv").read_bytes()) == expected
 
 
+def test_a_lone_count_column_names_its_series_only_when_picked():
+    data = "date,cases\n2024-01-01,1\n2024-01-02,2\n"
+    assert one(data).name is None
+    assert one(data, series=["cases"]).name == one(data, count_column=["cases"]).name == "cases"
+
+
 def test_one_bad_column_leaves_the_rest():
     first, second = every(WIDE.replace(",6", ",-6"))
     assert values(first) == [1, 2, 3]
