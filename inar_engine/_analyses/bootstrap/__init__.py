@@ -81,7 +81,7 @@ def _run_chunk(task: Task[BootstrapRequest], plan: Plan, index: int) -> dict[str
     return {
         "study": number,
         "observed": None if place else plain(study.observed),
-        "deviations": pack(rows - study.observed),
+        "values": pack(rows),
         "notes": study.notes,
         "failures": dict(kind.failures),
         "unconverged": kind.unconverged,
@@ -96,15 +96,15 @@ def _finish(task: Task[BootstrapRequest], plan: Plan, parts: Sequence[Any]) -> B
     outcomes = []
     for number in range(kind.studies):
         own = [part for part in parts if part["study"] == number]
-        deviations = np.concatenate([unpack(part["deviations"]) for part in own])
-        if len(deviations) < FEWEST_SUCCESSES:
+        values = np.concatenate([unpack(part["values"]) for part in own])
+        if len(values) < FEWEST_SUCCESSES:
             raise FitError(
-                f"only {len(deviations)} of {plan.context['replications']} replications could be "
+                f"only {len(values)} of {plan.context['replications']} replications could be "
                 f"refitted; most failed with {failures.most_common(1)[0][0]}",
                 code="bootstrap_failed",
             )
         notes = [note for part in own for note in part["notes"]]
-        outcomes.append(Outcome(np.array(own[0]["observed"], dtype=np.float64), deviations, notes))
+        outcomes.append(Outcome(np.array(own[0]["observed"], dtype=np.float64), values, notes))
     return BootstrapResult(
         kind=request.kind,
         seed=request.seed,

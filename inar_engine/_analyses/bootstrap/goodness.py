@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from inar_engine._analyses.bootstrap.records import Band, Envelope, GoodnessOfFit
-from inar_engine._analyses.bootstrap.study import Kind, Outcome, Study, restored
+from inar_engine._analyses.bootstrap.study import Kind, Outcome, Study
 from inar_engine._core.arrays import Floats
 from inar_engine._core.process import Process
 from inar_engine._core.record import plain
@@ -70,8 +70,7 @@ class Envelopes(Kind):
     def _measure(self, series: Series) -> Floats:
         values, repeats = np.unique(series.total[series.observed], return_counts=True)
         shares = repeats / repeats.sum()
-        # Whole numbers are summed first, so that equal shares are equal to the last bit.
-        tails = (values > self._counts[:, None]) @ repeats / repeats.sum()
+        tails = (values > self._counts[:, None]) @ shares
         moments = values ** _ORDERS[:, None] @ shares
         return np.concatenate([autocorrelation(series.total, self.request.lags), tails, moments])
 
@@ -80,9 +79,7 @@ class Envelopes(Kind):
         places = np.concatenate([np.arange(1, lags + 1), self._counts, _ORDERS])
         bands = [
             _band(at, observed, column[~np.isnan(column)], self.request.level)
-            for at, observed, column in zip(
-                places, outcome.observed, outcome.deviations.T, strict=True
-            )
+            for at, observed, column in zip(places, outcome.rounded, outcome.values.T, strict=True)
         ]
         envelope = Envelope(
             acf=bands[:lags],
@@ -92,11 +89,11 @@ class Envelopes(Kind):
         return {"envelope": envelope}
 
 
-def _band(at: float, observed: float, deviations: Floats, level: float) -> Band:
+def _band(at: float, observed: float, values: Floats, level: float) -> Band:
     levels = [0.5 - level / 200, 0.5, 0.5 + level / 200]
-    found = np.quantile(deviations, levels) if len(deviations) else np.full(3, np.nan)
-    lower, median, upper = (plain(restored(observed, value)) for value in found)
-    outside = bool(found[0] > 0 or found[2] < 0)
+    found = np.quantile(values, levels) if len(values) else np.full(3, np.nan)
+    lower, median, upper = plain(found)
+    outside = bool(found[0] > observed or found[2] < observed)
     return Band(
         at=at, observed=plain(observed), lower=lower, median=median, upper=upper, outside=outside
     )

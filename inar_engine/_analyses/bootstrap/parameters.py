@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from inar_engine._analyses.bootstrap.records import ParameterInterval
-from inar_engine._analyses.bootstrap.study import FEWEST_SUCCESSES, Kind, Outcome, Study, restored
+from inar_engine._analyses.bootstrap.study import FEWEST_SUCCESSES, Kind, Outcome, Study
 from inar_engine._core.arrays import Floats
 from inar_engine._core.record import plain
 from inar_engine._core.series import Series
@@ -64,13 +64,14 @@ class Parameters(Kind):
         return Study(truth, np.array(list(self.estimates.values())), measure, draws)
 
     def report(self, outcomes: Sequence[Outcome]) -> dict[str, Any]:
-        columns = [column[~np.isnan(column)] for column in outcomes[0].deviations.T]
+        (outcome,) = outcomes
+        columns = [column[~np.isnan(column)] for column in outcome.values.T]
         intervals = [
-            _interval(name, estimate, deviations, self.request.level)
-            for (name, estimate), deviations in zip(self.estimates.items(), columns, strict=True)
-            if len(deviations) >= FEWEST_SUCCESSES
+            _interval(name, estimate, values, self.request.level)
+            for (name, estimate), values in zip(self.estimates.items(), columns, strict=True)
+            if len(values) >= FEWEST_SUCCESSES
         ]
-        return {"parameters": intervals, "draws": outcomes[0].notes[: self.draws] or None}
+        return {"parameters": intervals, "draws": outcome.notes[: self.draws] or None}
 
 
 class Draws(Parameters):
@@ -95,20 +96,22 @@ def _numbers(value: Any, like: Any, path: str) -> Iterator[tuple[str, float]]:
             yield from _numbers(item, like.get(key), f"{path}.{key}" if path else key)
 
 
-def _interval(name: str, estimate: float, deviations: Floats, level: float) -> ParameterInterval:
+def _interval(name: str, estimate: float, values: Floats, level: float) -> ParameterInterval:
     """Efron's quantiles Φ(2 z₀ ± z), where Φ(z₀) is the share of refits below the estimate."""
+    rounded = float(np.float32(estimate))
+    deviations = values - rounded
     error = float(deviations.std(ddof=1))
     # Refits tie with an estimate that lies on a bound, and ties are no evidence of bias.
     below, up_to = (deviations < -1e-3 * error).mean(), (deviations <= 1e-3 * error).mean()
     shift = 2 * _NORMAL.inv_cdf(float(np.clip(np.clip(0.5, below, up_to), 0.3, 0.7)))
     z = _NORMAL.inv_cdf(0.5 + level / 200)
     levels = [_NORMAL.cdf(shift - z), _NORMAL.cdf(shift + z)]
-    lower, upper = np.quantile(deviations, levels, method="weibull").tolist()
+    lower, upper = np.quantile(values, levels, method="weibull").tolist()
     return ParameterInterval(
         name=name,
         estimate=estimate,
-        lower=restored(estimate, lower),
-        upper=restored(estimate, upper),
+        lower=estimate if lower == rounded else lower,
+        upper=estimate if upper == rounded else upper,
         standard_error=error,
         bias=float(deviations.mean()),
         replications=len(deviations),

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from inar_engine._analyses.bootstrap.records import BootstrapRequest, BootstrapTest
+from inar_engine._analyses.chunks import pack, unpack
 from inar_engine._core.analysis import Task
 from inar_engine._core.arrays import Floats
 from inar_engine._core.errors import FitError, InarError
@@ -40,16 +41,21 @@ class Outcome:
     """A study's chunks put together."""
 
     observed: Floats
-    deviations: Floats
-    """A row for each replication: its statistics less the observed ones."""
+    values: Floats
+    """A row of statistics for each replication, to the seven digits in which they travel."""
     notes: list[Any]
 
+    @property
+    def rounded(self) -> Floats:
+        """The observed statistics rounded alike, so that ties stay ties."""
+        return unpack(pack(self.observed))
+
     def test(self, column: int, level: float) -> BootstrapTest:
-        deviations = self.deviations[:, column]
-        p_value = (1 + int((deviations >= 0).sum())) / (1 + len(deviations))
+        values = self.values[:, column]
+        p_value = (1 + int((values >= self.rounded[column]).sum())) / (1 + len(values))
         return BootstrapTest(
             statistic=self.observed[column],
-            critical_value=self.observed[column] + np.quantile(deviations, level / 100),
+            critical_value=np.quantile(values, level / 100),
             p_value=p_value,
             rejected=p_value <= (100 - level) / 100,
         )
@@ -119,9 +125,3 @@ class Kind(ABC):
             except InarError as error:
                 self.failures[error.code] += 1
         return np.array(rows, dtype=np.float64).reshape(len(rows), len(study.observed))
-
-
-def restored(observed: float, deviation: float) -> float:
-    """observed + deviation. Deviations travel to seven digits, which must not turn a 0 negative."""
-    value = observed + deviation
-    return 0.0 if abs(value) < 2e-7 * abs(deviation) else value

@@ -120,6 +120,14 @@ def test_envelopes_show_the_heavy_tail_of_downloads():
     assert found.moments[-1].observed > found.moments[-1].upper
 
 
+def test_a_huge_outlier_does_not_blur_the_envelope():
+    y = [*TRUTH.simulate(200)[0], 10**9]
+    band = analyze("bootstrap", TRUTH, y, {"kind": "envelope", "replications": 100})
+    fourth = band.envelope.moments[-1]
+    assert fourth.median == pytest.approx(stats.poisson.moment(4, 10 / 3), rel=0.1)
+    assert fourth.outside
+
+
 def test_parameter_uncertainty_widens_forecasts_and_follows_new_points():
     y = TRUTH.simulate(30, seed=3)[0].tolist()
     model = fit(y, POISSON)
