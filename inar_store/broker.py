@@ -1,6 +1,7 @@
 """Celery's configuration, and sending units of work by task name."""
 
 import logging
+import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import parse_qsl, urlencode, urlsplit
@@ -35,6 +36,11 @@ def make_celery(settings: Settings) -> Celery:
             "socket_timeout": settings.redis_timeout,
             "socket_connect_timeout": settings.redis_timeout,
             "priority_steps": [0],
+            # Leases do the work of kombu's own record of unacknowledged messages, whose writes
+            # fail on a full server.
+            "ack_emulation": False,
+            # With a poll's own second, the silence after which a connection counts as dead.
+            "health_check_interval": max(math.ceil(settings.job_lease / 2), 1),
         },
     )
     return app

@@ -13,7 +13,7 @@ from inar_store.errors import series_not_found
 from inar_store.jobs import FIT, NewJob
 from inar_store.keys import Queue
 from inar_store.reads import read
-from inar_store.records import Fields, Live, Meta, rows_of
+from inar_store.records import Fields, Live, Meta, newer_format, rows_of
 from inar_store.writes import Write, apply, attempts, contended
 
 
@@ -83,5 +83,8 @@ async def change_meta(store: Store, series_id: str, changes: Mapping[str, Any]) 
 
 
 async def delete(store: Store, series_id: str) -> None:
-    if not await store.run(Call("delete_series", {"id": series_id})):
+    outcome = await store.run(Call("delete_series", {"id": series_id}))
+    if outcome == b"newer":
+        raise newer_format(f"series {series_id!r}")
+    if not outcome:
         raise series_not_found(series_id)

@@ -46,6 +46,11 @@ async def renew(store: Store, unit: str) -> bool:
     return bool(await store.run(Call("renew_unit", options)))
 
 
+async def excuse(store: Store, unit: str) -> None:
+    """Do not count the latest try of a unit towards ``worker_lost``."""
+    await store.run(Call("excuse_unit", {"unit": unit}))
+
+
 async def read_work(store: Store, job_id: str, names: Sequence[str]) -> list[bytes] | None:
     """A job's working data, or ``None`` once the job has ended."""
     if not names:
@@ -70,7 +75,7 @@ async def sweep(store: Store) -> int:
     """Send again the units whose worker or message was lost, and return how many."""
     error = {
         "code": "worker_lost",
-        "message": f"the worker died each of the {_TRIES} times that it ran this job",
+        "message": f"the worker died or stalled each of the {_TRIES} times that it ran this job",
     }
     options = {
         "queues": QUEUES,
@@ -79,12 +84,17 @@ async def sweep(store: Store) -> int:
         "tries": _TRIES,
         "error": orjson.dumps(error).decode(),
     }
-    lost: dict[Queue, list[str]] = defaultdict(list)
-    for queue, unit in await store.run(Call("sweep", options)):
-        lost[queue.decode()].append(unit.decode())
-    for queue, units in lost.items():
+    lost = await store.run(Call("sweep", options))
+    unsent: dict[Queue, list[str]] = defaultdict(list)
+    for queue, unit, was_running in lost:
+        if was_running:
+            # In a task of its own, since it may be what killed the worker.
+            store.broker.send(queue.decode(), [unit.decode()])
+        else:
+            unsent[queue.decode()].append(unit.decode())
+    for queue, units in unsent.items():
         store.broker.send(queue, units)
-    return sum(map(len, lost.values()))
+    return len(lost)
 
 
 async def announce(store: Store, worker: Worker) -> None:

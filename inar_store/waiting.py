@@ -5,9 +5,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 
-from redis.exceptions import RedisError
+from redis import exceptions as redis_errors
 
-from inar_store.connection import Store
+from inar_store.connection import Call, Store
+from inar_store.errors import BusyError
 from inar_store.jobs import Job, read_jobs
 
 _RECONNECT_SECONDS = 0.25
@@ -17,6 +18,7 @@ class _Waiter:
     def __init__(self, job_ids: Sequence[str]) -> None:
         self.open = set(job_ids)
         self.wake = asyncio.Event()
+        self.refusal: BusyError | None = None
 
 
 class JobWaiters:
@@ -45,6 +47,8 @@ class JobWaiters:
                     with suppress(TimeoutError):
                         async with asyncio.timeout_at(deadline):
                             await waiter.wake.wait()
+                if waiter.refusal and waiter.open:
+                    raise waiter.refusal
         finally:
             for job_id in set(job_ids):
                 self._waiters[job_id].discard(waiter)
@@ -58,11 +62,36 @@ class JobWaiters:
 
     async def listen(self) -> None:
         """Run for the life of the process."""
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._watch_storage())
+            while True:
+                with suppress(redis_errors.RedisError, OSError):
+                    await self._listen_once()
+                self._wake_all()
+                await asyncio.sleep(_RECONNECT_SECONDS)
+
+    async def _watch_storage(self) -> None:
+        """No job ends while Redis is full or frozen, so nobody is left waiting for one."""
         while True:
-            with suppress(RedisError, OSError):
-                await self._listen_once()
-            self._wake_all()
-            await asyncio.sleep(_RECONNECT_SECONDS)
+            await asyncio.sleep(self._store.settings.redis_timeout / 3)
+            if not self._waiters:
+                continue
+            try:
+                await self._store.run(Call("check_room", {}))
+            except redis_errors.OutOfMemoryError:
+                self._refuse_all("storage_full", "Redis is full")
+            except redis_errors.TimeoutError:
+                self._refuse_all("storage_unavailable", "Redis does not answer")
+            except (redis_errors.RedisError, OSError):
+                self._wake_all()
+
+    def _refuse_all(self, code: str, cause: str) -> None:
+        for job_id, waiters in self._waiters.items():
+            for waiter in waiters:
+                if waiter.refusal is None and job_id in waiter.open:
+                    message = f"{cause}; job {job_id} was accepted, and goes on once that is mended"
+                    waiter.refusal = BusyError(message, code=code)
+                    waiter.wake.set()
 
     async def _listen_once(self) -> None:
         timeout = self._store.settings.redis_timeout

@@ -35,6 +35,15 @@ def eventually(probe, seconds=60, pause=0.05):
     return value
 
 
+def alive(processes):
+    """Those that still run. A zombie is dead, and may only lack an init that reaps it."""
+    found = []
+    for each in processes:
+        with suppress(psutil.NoSuchProcess):
+            found += [each] if each.is_running() and each.status() != psutil.STATUS_ZOMBIE else []
+    return found
+
+
 def need_program(name):
     """A program's path. Its absence skips the test, or fails it in CI."""
     path = shutil.which(name)
@@ -111,6 +120,14 @@ class Process:
             return psutil.Process(self.process.pid).children(recursive=True)
         return []
 
+    def named(self, word):
+        """The living descendants that have ``word`` in their command line, eldest first."""
+        found = []
+        for each in self.descendants():
+            with suppress(psutil.NoSuchProcess):
+                found += [each] if word in " ".join(each.cmdline()) else []
+        return found
+
     def stop(self, how=signal.SIGTERM):
         self.process.send_signal(how)
         try:
@@ -143,6 +160,8 @@ class Redis(Process):
 
 
 class Worker(Process):
+    """``inar worker``, which is started without waiting for it to connect."""
+
     def __init__(self, folder, *flags, name="worker", **variables):
         super().__init__([*INAR, "worker", *flags], folder, name, environment(**variables))
 

@@ -1,7 +1,11 @@
 """``python -m worker CONCURRENCY QUEUE...``, which ``inar serve`` and ``inar worker`` run."""
 
+import signal
 import sys
 
-from worker.app import run
+if __name__ == "__main__":
+    # Until Celery handles it, Ctrl-C ends the process without a trace.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    from worker.app import run
 
-run(int(sys.argv[1]), sys.argv[2:])
+    run(int(sys.argv[1]), sys.argv[2:])

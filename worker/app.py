@@ -1,18 +1,22 @@
 """The Celery application and its one task."""
 
 import gc
+import logging
 import os
 import socket
+import warnings
 from collections.abc import Sequence
 from functools import cache
 
 from celery import signals
+from celery.exceptions import CPendingDeprecationWarning, SecurityWarning
 
 from inar_engine._warm_up import warm_up
 from inar_store.broker import TASK, make_celery
 from inar_store.logs import configure_logging
 from inar_store.settings import Settings
 from inar_store.units import Worker
+from worker.consumer import adapt_consumer
 from worker.presence import Presence
 from worker.runner import Runner
 
@@ -23,7 +27,7 @@ _BACKSTOP_UNITS = 20
 def run(concurrency: int, queues: Sequence[str]) -> None:
     settings = Settings()
     configure_logging(settings)
-    signals.setup_logging.connect(lambda **_: None, weak=False)
+    signals.setup_logging.connect(_adopt_logs, weak=False)
     # Before the fork, so that every child, and each that replaces one, starts with its kernels.
     warm_up()
     gc.freeze()
@@ -41,12 +45,15 @@ def run(concurrency: int, queues: Sequence[str]) -> None:
             runner().run(unit)
 
     worker = Worker(f"{socket.gethostname()}-{os.getpid()}", concurrency, tuple(queues))
-    presence = Presence(settings, worker)
+    adapt_consumer(app, Presence(settings, worker))
     signals.worker_process_init.connect(lambda **_: runner(), weak=False)
-    signals.worker_ready.connect(lambda **_: presence.start(), weak=False)
-    signals.worker_shutdown.connect(lambda **_: presence.stop(), weak=False)
     # Containers often run as root, and JSON is the only format that this worker accepts.
     os.environ.setdefault("C_FORCE_ROOT", "1")
+    warnings.simplefilter("ignore", SecurityWarning)
+    # About a default that make_celery sets. Celery turns this warning on as it starts.
+    signals.celeryd_after_setup.connect(
+        lambda **_: warnings.simplefilter("ignore", CPendingDeprecationWarning), weak=False
+    )
     app.worker_main(
         [
             *("--quiet", "worker", "--pool=prefork", f"--concurrency={concurrency}"),
@@ -54,3 +61,8 @@ def run(concurrency: int, queues: Sequence[str]) -> None:
             *("--without-gossip", "--without-mingle", "--without-heartbeat"),
         ]
     )
+
+
+def _adopt_logs(**_: object) -> None:
+    """Celery then leaves logging alone. The pool's own logger says when a child dies."""
+    logging.getLogger("multiprocessing").propagate = True

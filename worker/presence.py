@@ -1,39 +1,36 @@
-"""Telling the API that this worker is alive."""
+"""Telling the API that this worker is taking work."""
 
 import asyncio
-import threading
+from collections.abc import Coroutine
 from contextlib import suppress
+from typing import Any
 
 from redis.exceptions import RedisError
 
 from inar_store import units
-from inar_store.connection import Store
 from inar_store.settings import Settings
+from worker.connection import open_store
 
 _BEATS_PER_LEASE = 5
 
 
 class Presence:
-    """Runs in a thread, since Celery's own timers stop while it reconnects to Redis."""
+    """Driven by the consumer's event loop, so that a worker which is stuck drops out of sight.
+
+    A thread would also be a hazard here, in the process that forks the children.
+    """
 
     def __init__(self, settings: Settings, worker: units.Worker) -> None:
-        self._settings, self._worker = settings, worker
-        self._stopped = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="inar-presence", daemon=True)
+        self.interval = settings.job_lease / _BEATS_PER_LEASE
+        self._worker = worker
+        self._loop, self._store = asyncio.new_event_loop(), open_store(settings)
 
-    def start(self) -> None:
-        self._thread.start()
+    def announce(self) -> None:
+        self._run(units.announce(self._store, self._worker))
 
-    def stop(self) -> None:
-        self._stopped.set()
-        if self._thread.is_alive():
-            self._thread.join(self._settings.redis_timeout)
+    def withdraw(self) -> None:
+        self._run(units.withdraw(self._store, self._worker))
 
-    def _run(self) -> None:
-        loop, store = asyncio.new_event_loop(), Store(self._settings)
-        while not self._stopped.is_set():
-            with suppress(RedisError, OSError):
-                loop.run_until_complete(units.announce(store, self._worker))
-            self._stopped.wait(self._settings.job_lease / _BEATS_PER_LEASE)
+    def _run(self, command: Coroutine[Any, Any, None]) -> None:
         with suppress(RedisError, OSError):
-            loop.run_until_complete(units.withdraw(store, self._worker))
+            self._loop.run_until_complete(command)

@@ -4,49 +4,55 @@ import asyncio
 import logging
 import time
 
-from redis.exceptions import RedisError
+from redis import exceptions as redis_errors
 
 from inar_engine import InarError
 from inar_store import jobs, units
-from inar_store.connection import Store
 from inar_store.fits import SupersededError
 from inar_store.logs import request_id
 from inar_store.settings import Settings
 from worker.analyses import run_analysis_unit
+from worker.connection import open_store
 from worker.fits import run_fit
 from worker.watchdog import Watchdog
 
+# No client waits on a worker's command, and giving up on one wastes a whole fit.
+_PATIENCE_SECONDS = 30.0
+# Not timeouts, which a job could bring on itself at every try.
+_OUTAGES = (redis_errors.ConnectionError, redis_errors.OutOfMemoryError, redis_errors.ReadOnlyError)
 _log = logging.getLogger(__name__)
 
 
 class Runner:
     def __init__(self, settings: Settings) -> None:
         self._loop = asyncio.new_event_loop()
-        self._store = Store(settings)
+        timeout = max(settings.redis_timeout, _PATIENCE_SECONDS)
+        self._store = open_store(settings.model_copy(update={"redis_timeout": timeout}))
         self._watchdog = Watchdog(settings)
 
     def run(self, unit: str) -> None:
         try:
             self._loop.run_until_complete(self._run(unit))
-        except (RedisError, OSError, InarError) as error:
-            _log.warning("unit %s is left to the sweep: %s", unit, error)
+        except (redis_errors.RedisError, OSError, InarError) as error:
+            _log.warning("left to the sweep: %s", str(error)[-200:], extra={"job": unit})
 
     async def _run(self, unit: str) -> None:
-        # Let the idle loop notice connections that Redis has closed since the last unit.
-        await asyncio.sleep(0)
         job = await units.claim(self._store, unit)
         if job is None:
             return
         request_id.set(job.request_id)
         facts = {"job": unit, "kind": job.kind, "series": job.series}
+        _log.debug("unit started", extra=facts)
         started = time.monotonic()
         try:
-            with self._watchdog.watching(unit):
+            with self._watchdog.watching(unit, job.request_id):
                 if job.kind == jobs.FIT:
                     await run_fit(self._store, job)
                 else:
                     await run_analysis_unit(self._store, job, unit)
-        except RedisError:
+        except redis_errors.RedisError as error:
+            if isinstance(error, _OUTAGES):
+                self._watchdog.excuse(unit)
             raise
         except InarError as error:
             superseded = isinstance(error, SupersededError)

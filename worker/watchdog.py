@@ -5,19 +5,32 @@ import logging
 import os
 import threading
 import time
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 
 from redis.exceptions import RedisError
 
 from inar_store import jobs, units
 from inar_store.connection import Store
+from inar_store.logs import request_id
 from inar_store.settings import Settings
+from worker.connection import open_store
 
 _BEATS_PER_LEASE = 10
-# A cancelled unit gets this long to end by itself, which is cheaper than a new process.
-_GRACE_SECONDS = 2.0
+_LONGEST_BEAT = 1.0
+# A unit whose job has ended gets this long to end by itself, which is cheaper than a new process.
+_GRACE_SECONDS = 1.0
 _log = logging.getLogger(__name__)
+
+
+@dataclass
+class _Watched:
+    unit: str
+    request_id: str
+    started: float
+    unwanted_since: float | None = None
 
 
 class Watchdog:
@@ -28,36 +41,49 @@ class Watchdog:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._current: tuple[str, float] | None = None
+        self._current: _Watched | None = None
+        self._excused: deque[str] = deque()
         self._lock = threading.Lock()
         threading.Thread(target=self._run, name="inar-watchdog", daemon=True).start()
 
     @contextmanager
-    def watching(self, unit: str) -> Iterator[None]:
-        self._current = unit, time.monotonic()
+    def watching(self, unit: str, request: str) -> Iterator[None]:
+        self._current = _Watched(unit, request, time.monotonic())
         try:
             yield
         finally:
             with self._lock:
                 self._current = None
 
-    def _run(self) -> None:
-        loop, store = asyncio.new_event_loop(), Store(self._settings)
-        while True:
-            time.sleep(self._settings.job_lease / _BEATS_PER_LEASE)
-            if (current := self._current) is not None:
-                with suppress(RedisError, OSError):
-                    loop.run_until_complete(self._check(store, current))
+    def excuse(self, unit: str) -> None:
+        """Once Redis is back, tell it that this try failed through no fault of the job."""
+        self._excused.append(unit)
 
-    async def _check(self, store: Store, current: tuple[str, float]) -> None:
-        unit, started = current
-        elapsed, limit = time.monotonic() - started, self._settings.job_time_limit
-        if elapsed > limit:
+    def _run(self) -> None:
+        loop, store = asyncio.new_event_loop(), open_store(self._settings)
+        while True:
+            time.sleep(min(self._settings.job_lease / _BEATS_PER_LEASE, _LONGEST_BEAT))
+            with suppress(RedisError, OSError):
+                if (current := self._current) is not None:
+                    loop.run_until_complete(self._check(store, current))
+                while self._excused:
+                    loop.run_until_complete(units.excuse(store, self._excused[0]))
+                    self._excused.popleft()
+
+    async def _check(self, store: Store, current: _Watched) -> None:
+        now, limit = time.monotonic(), self._settings.job_time_limit
+        if now - current.started > limit:
             message = f"the job ran past its limit of {limit:g} seconds (INAR_JOB_TIME_LIMIT)"
-            await jobs.stop(store, units.job_of(unit), "failed", "time_limit", message)
-        elif await units.renew(store, unit) or elapsed < _GRACE_SECONDS:
-            return
+            await jobs.stop(store, units.job_of(current.unit), "failed", "time_limit", message)
+            self._end(current, message)
+        elif not await units.renew(store, current.unit):
+            current.unwanted_since = current.unwanted_since or now
+            if now - current.unwanted_since >= _GRACE_SECONDS:
+                self._end(current, "the job is no longer wanted")
+
+    def _end(self, current: _Watched, reason: str) -> None:
         with self._lock:
             if self._current is current:
-                _log.warning("ending the process that runs a stopped job", extra={"job": unit})
+                request_id.set(current.request_id)
+                _log.warning("ending this process: %s", reason, extra={"job": current.unit})
                 os._exit(1)

@@ -1,6 +1,8 @@
 """Reading the settings for a command."""
 
+import re
 from typing import TYPE_CHECKING, Any
+from urllib.parse import urlsplit
 
 import click
 
@@ -15,9 +17,28 @@ def load_settings(**flags: Any) -> "Settings":
     from inar_store.settings import Settings
 
     try:
-        return Settings(**{name: value for name, value in flags.items() if value is not None})
+        settings = Settings(**{name: value for name, value in flags.items() if value is not None})
     except ValidationError as error:
         # The value is left out, since it may be a secret.
         problem = error.errors()[0]
         reason = problem["msg"].removeprefix("Value error, ")
         raise click.ClickException(f"INAR_{str(problem['loc'][0]).upper()}: {reason}") from None
+    if settings.redis_url and not _is_well_formed(settings.url):
+        raise click.ClickException(
+            "INAR_REDIS_URL must look like redis://:PASSWORD@HOST:PORT/DATABASE, with any of "
+            "/ ? # [ ] in the password percent-encoded"
+        )
+    return settings
+
+
+def _is_well_formed(url: str) -> bool:
+    """A bare ``/`` in a password turns part of it into a host or a port, which errors quote."""
+    try:
+        parts = urlsplit(url)
+        if parts.scheme == "unix":
+            return bool(parts.path) and not parts.hostname
+        rest = parts.path + parts.fragment
+        in_place = re.fullmatch(r"/?\d*", rest) and not re.match(r"[^=]*@", parts.query)
+        return bool(parts.hostname and parts.port != 0 and in_place)
+    except ValueError:
+        return False

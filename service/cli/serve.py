@@ -33,6 +33,10 @@ def command(
     from service.running.supervisor import Supervisor
 
     settings = load_settings(data_dir=data_dir)
+    if settings.watch_file:
+        from service.prometheus.config import read_watch_file
+
+        read_watch_file(settings.watch_file)
     listener = Listener(host, port, may_be_public=settings.has_keys or allow_no_key)
     Supervisor(
         settings,

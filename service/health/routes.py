@@ -1,7 +1,10 @@
 import asyncio
+import logging
+from contextlib import suppress
 from typing import Literal
 
 from fastapi import APIRouter, Response
+from redis.exceptions import RedisError, ResponseError
 
 from inar_engine._core.record import Record
 from inar_engine._warm_up import stages
@@ -12,6 +15,8 @@ from service.context import Context, Shared
 from service.http.answers import json_response
 
 router = APIRouter(tags=["health"])
+_OLDEST_REDIS = 7
+_log = logging.getLogger(__name__)
 
 
 class Alive(Record):
@@ -45,6 +50,28 @@ async def check_readiness(context: Shared) -> Response:
 
 async def background(context: Context) -> None:
     context.store.broker.prepare()
+    await asyncio.gather(_load_kernels(context), _examine_redis(context))
+
+
+async def _examine_redis(context: Context) -> None:
+    """Say once what about the server would lose data."""
+    while True:
+        with suppress(RedisError):
+            try:
+                facts = await context.store.redis.info()
+                break
+            except ResponseError:
+                return
+        await asyncio.sleep(context.settings.redis_timeout)
+    if int(str(facts.get("redis_version", _OLDEST_REDIS)).partition(".")[0]) < _OLDEST_REDIS:
+        _log.error("Redis is version %s, and inar needs 7 or later", facts["redis_version"])
+    if str(facts.get("maxmemory_policy")).startswith("allkeys"):
+        _log.warning("Redis will drop series when it is full; set maxmemory-policy noeviction")
+    if facts.get("aof_enabled") == 0:
+        _log.warning("Redis will lose recent writes if it dies; set appendonly yes")
+
+
+async def _load_kernels(context: Context) -> None:
     # Workers go through the families forwards. On a first start the two meet in the middle,
     # each finding the other's kernels in the disk cache.
     for stage in reversed(stages()):

@@ -18,7 +18,8 @@ class Access:
     def __init__(self, settings: Settings) -> None:
         self._writers = [_digest(key.encode()) for key in split_keys(settings.api_key)]
         self._readers = [_digest(key.encode()) for key in split_keys(settings.read_api_key)]
-        self._hosts = {name.strip().lower() for name in settings.allowed_hosts.split(",")} - {""}
+        names = settings.allowed_hosts.split(",")
+        self._hosts = {_name_of(name.strip().encode()) for name in names} - {""}
         # A page that rebinds its own name to this address still has no key.
         self._any_host = settings.has_keys and not self._hosts
 

@@ -3,8 +3,10 @@
 import gc
 import socket
 import sys
+import warnings
 
 import uvicorn
+from pydantic.warnings import UnsupportedFieldAttributeWarning
 
 from inar_store.logs import configure_logging
 from inar_store.settings import Settings
@@ -24,6 +26,8 @@ class _Server(uvicorn.Server):
 def serve(descriptor: int) -> None:
     settings = Settings()
     configure_logging(settings)
+    # FastAPI causes this warning and hides it, in a way that another thread can undo.
+    warnings.simplefilter("ignore", UnsupportedFieldAttributeWarning)
     config = uvicorn.Config(
         create_app(settings),
         loop="uvloop",
