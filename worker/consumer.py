@@ -40,7 +40,7 @@ class PromptConsumer(Consumer):
     def on_connection_error_after_connected(self, exc: Exception) -> None:
         super().on_connection_error_after_connected(exc)
         # A full server takes the connection and refuses the queues, which would be a tight loop.
-        if isinstance(exc, self.channel_errors):
+        if isinstance(exc, self.channel_errors):  # type: ignore[attr-defined]
             time.sleep(_RECONNECT_SECONDS)
 
 
