@@ -1,15 +1,16 @@
 """A wide, smooth law held as a short Fourier series."""
 
+import math
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from inar_engine._core.arrays import Floats
-from inar_engine._core.kernel import kernel
 from inar_engine._laws.distribution import Distribution
 
 Complexes: TypeAlias = NDArray[np.complex128]
+_BLOCK = 4096
 
 
 class Spectrum(Distribution):
@@ -51,14 +52,17 @@ def _log(p: Floats) -> Floats:
         return np.log(np.clip(p, 0.0, 1.0))
 
 
-@kernel
 def _sum_waves(waves: Complexes, places: Floats) -> Floats:
-    """The real part of Σ waves[m − 1] exp(2πim × place), by Horner's rule."""
+    """The real part of Σ waves[m − 1] exp(2πim × place).
+
+    Writing m as a multiple of √M plus a remainder leaves 2√M exponentials and a matrix product.
+    """
+    side = math.isqrt(len(waves)) + 1
+    square = np.zeros(side * side, dtype=np.complex128)
+    square[1 : len(waves) + 1] = waves
     out = np.empty(len(places))
-    for i in range(len(places)):
-        angle = 2 * np.pi * places[i]
-        turn, total = complex(np.cos(angle), np.sin(angle)), 0j
-        for m in range(len(waves) - 1, -1, -1):
-            total = (total + waves[m]) * turn
-        out[i] = total.real
+    for first in range(0, len(places), _BLOCK):
+        turns = np.outer(places[first : first + _BLOCK], 2j * np.pi * np.arange(side))
+        sums = np.exp(turns * side) @ square.reshape(side, side) * np.exp(turns)
+        out[first : first + _BLOCK] = sums.sum(axis=1).real
     return out

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import cache, cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -22,8 +23,8 @@ from inar_engine._parts.params import read_number
 from inar_engine._parts.thinning import thin_table
 
 _MOST_ETA = 0.99
-_MOST_TERMS = 2**18
-_SHORT_HEAD = 4096
+_LONGEST_TABLE = 2**21
+_SUMMED, _SUMMED_TO_ZERO = 2048, 65_536
 
 
 class GeneralizedPoisson(Innovation):
@@ -107,22 +108,26 @@ class GeneralizedPoisson(Innovation):
 
     def _log_outward(self, start: float, direction: int) -> float:
         """The log of the mass from ``start`` on, away from the mean."""
-        if direction > 0 and start < _SHORT_HEAD:
-            # Tails can be very long. One that holds a fair share of P(ε > 0) is what is left of it.
-            positive = -math.expm1(-self._rate)
-            left = positive - float(self._pmf_range(1, int(start)).sum())
-            if left > 1e-4 * positive:
-                return math.log(left)
-        total, size = -math.inf, 64
-        while start >= 0:
-            k = start + direction * np.arange(size, dtype=np.float64)
-            logs = self._logpmf(k[k >= 0])
-            peak = logs.max()
-            total = float(np.logaddexp(total, peak + math.log(np.exp(logs - peak).sum())))
-            if logs[-1] < total - 40 or size >= _MOST_TERMS:
-                break
-            start, size = start + direction * size, size * 4
-        return total
+        if start < 0:
+            return -math.inf
+        to_zero = direction < 0 and start < _SUMMED_TO_ZERO
+        for size in (128, _SUMMED_TO_ZERO if to_zero else _SUMMED):
+            k = start + direction * np.arange(
+                min(size, start + 1) if to_zero else size, dtype=float
+            )
+            logs = self._logpmf(k)
+            peak = float(logs.max())
+            total = float(np.exp(logs - peak).sum())
+            if logs[-1] < peak - 42 or k[-1] == 0:
+                return peak + math.log(total)
+        # So slow a decay is smooth, and the rest is an integral over panels of doubling width.
+        edges = np.maximum(k[-1] + direction * (0.5 + 512 * (2.0 ** np.arange(45) - 1)), 0.0)
+        nodes, weights = _quadrature()
+        widths = np.diff(edges)[:, None]
+        values = self._logpmf((edges[:-1, None] + widths * (nodes + 1) / 2).ravel())
+        rest = np.exp(values - peak) @ (np.abs(widths) * weights / 2).ravel()
+        slope = math.exp(logs[-1] - peak) - math.exp(logs[-2] - peak)
+        return peak + math.log(total + rest + slope / 24)
 
     def log_pgf(self, w: Complexes) -> Complexes:
         """λu, where one founder's progeny has the generating function 1 + u = (1 + w) e^{ηu}."""
@@ -141,23 +146,34 @@ class GeneralizedPoisson(Innovation):
             u = u - (u - image) / (1 - eta * (1 + image))
         return np.asarray(self._rate * u)
 
+    @property
+    def _range(self) -> tuple[int, int]:
+        """The counts that hold all but about 10⁻¹⁵ of the mass."""
+        spread, eta = 10 * math.sqrt(self.variance), max(self._eta, 1e-3)
+        decay = eta - 1 - math.log(eta)
+        return int(max(self.mean - spread, 0)), int(self.mean + spread + 36 / decay + 10)
+
+    @cached_property
+    def _below(self) -> Floats:
+        return self._pmf_range(*self._range).cumsum()
+
     def draw(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Ints:
-        total = rng.poisson(self._rate, size)
-        flat = total.reshape(-1)
-        alive = np.flatnonzero(flat)
-        generation = flat[alive]
-        while len(alive):
-            generation = rng.poisson(self._eta * generation)
-            alive, generation = alive[generation > 0], generation[generation > 0]
-            flat[alive] += generation
-        return total
+        start, stop = self._range
+        if stop - start <= _LONGEST_TABLE:
+            return start + self._below.searchsorted(rng.random(size) * self._below[-1])
+        # So wide a law is close to its limit, the inverse Gaussian.
+        draws = rng.wald(self.mean, self.mean**3 / self.variance, size)
+        return np.rint(draws).astype(np.int64)
 
     def thinned_table(self, survival: float, size: int) -> Floats:
         if survival == 1:
             return self.table(size)
-        decay = self._eta - 1 - math.log(max(self._eta, 1e-3))
-        reach = self.mean + 10 * math.sqrt(self.variance) + 36 / decay + size
-        return thin_table(self.table(int(min(reach, 20_000))), survival, size)
+        return thin_table(self.table(min(self._range[1] + size, 20_000)), survival, size)
+
+
+@cache
+def _quadrature() -> tuple[Floats, Floats]:
+    return np.polynomial.legendre.leggauss(24)
 
 
 @kernel

@@ -18,6 +18,7 @@ from inar_engine._seasons.design import Design
 
 _REGRESSION_KEYS = ("mean_coefficients", "alpha_coefficients", "design")
 _MOST_ALPHA = 1 - 1e-10
+_CLOSED_MEANS = (1e-20, 1e5)
 
 
 @lru_cache(maxsize=256)
@@ -64,6 +65,12 @@ def build(spec: InarSpec, params: Mapping[str, Any]) -> InarProcess:
     if alpha.sum() > _MOST_ALPHA:
         raise refuse(f"params.alpha sums to {alpha.sum():.6g}; the sum must be below 1")
     law = spec.law.from_params(params)
+    low, high = _CLOSED_MEANS
+    if spec.operator in CLOSED and not low <= law.mean <= high:
+        raise refuse(
+            f"params give the innovation a mean of {law.mean:.6g}; under {spec.operator} thinning "
+            f"it must be from {low:g} to {high:g}"
+        )
 
     sizes = _sizes(spec, alpha, law)
     for name, size in sizes.items():

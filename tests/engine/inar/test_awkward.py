@@ -149,6 +149,7 @@ def test_a_contradictory_spec_is_refused(spec, words):
         ({"alpha": [0.5], "rate": 1}, {}, "'rate'"),
         ({"alpha": [0.5], "rates": [1], "weights": [1]}, MAIN[2], "components 1"),
         ({"alpha": [0.3], "trials": 5, "p": 0.5}, {"thinning": "hypergeometric"}, "whole number"),
+        ({"alpha": [0.3], "mean": 0, "size": 1}, {"thinning": "beta_binomial"}, "a mean of 0"),
     ],
 )
 def test_impossible_parameters_are_refused(params, spec, words):

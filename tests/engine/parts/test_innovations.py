@@ -111,3 +111,14 @@ def test_large_poisson_tails_match_direct_sums(mean, z):
 def test_digamma_excess_matches_scipy(z):
     expected = special.digamma(z) - np.log(z), special.polygamma(1, z) - 1 / z
     assert digamma_excess(z) == pytest.approx(expected, rel=1e-10)
+
+
+@pytest.mark.parametrize(("rate", "eta"), [(0.5, 0.99), (1000, 0.99), (3e6, 0.3)])
+def test_long_generalized_poisson_tails_match_direct_sums(rate, eta):
+    law = INNOVATIONS["generalized_poisson"].from_params({"lambda": rate, "eta": eta})
+    start = 4_000_000 if rate > 1e6 else 0
+    p = law.pmf(np.arange(start, start + 1_200_000))
+    for z in (-0.02, -0.8, 0.1, 5):
+        k = max(round(law.mean + z * law.variance**0.5), 0)
+        assert law.cdf(k) == pytest.approx(p[: k + 1 - start].sum(), rel=1e-8)
+        assert law.sf(k) == pytest.approx(p[k + 1 - start :].sum(), rel=1e-8)

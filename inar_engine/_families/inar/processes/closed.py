@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -27,10 +27,17 @@ from inar_engine._laws.open_ended import OpenEnded
 from inar_engine._laws.sample import Sample
 from inar_engine._laws.table import Table
 from inar_engine._parts.convolution import Convolved
+from inar_engine._parts.innovation import Innovation
 from inar_engine._parts.thinning import ClosedThinning
 
 _LEAK = 1e-13
 _MOST_UNSEEN_DRAWS = 4_000_000
+
+
+@lru_cache(maxsize=2)
+def _matrix(thinning: ClosedThinning, innovation: Innovation, size: int) -> Floats:
+    """Kept apart from the process, since one can take 18 MB and a server holds many models."""
+    return transition_matrix(thinning.matrix(size), innovation)
 
 
 class Closed(InarProcess):
@@ -41,10 +48,6 @@ class Closed(InarProcess):
     @cached_property
     def _thinning(self) -> ClosedThinning:
         return ClosedThinning(float(self.alpha[0]), self.innovation)
-
-    @cached_property
-    def _matrices(self) -> dict[int, Floats]:
-        return {}
 
     def _last(self, state: State) -> float:
         return min(float(state[0]), self.spec.max_count or math.inf)
@@ -89,11 +92,7 @@ class Closed(InarProcess):
         stop = int(min(gaps + count, horizon + 1))
         if x >= size or stop * size**2 > MOST_PRODUCTS or (stop - gaps) * size > 4e6:
             return None
-        matrix = self._matrices.get(size)
-        if matrix is None:
-            matrix = transition_matrix(self._thinning.matrix(size), self.innovation)
-            self._matrices.clear()
-            self._matrices[size] = matrix
+        matrix = _matrix(self._thinning, self.innovation, size)
         laws: list[Distribution] = []
         p = matrix[int(x)]
         for step in range(stop):

@@ -43,7 +43,7 @@ class FirstOrder(LineageProcess):
             x, first + np.arange(count, dtype=np.float64), float(self.alpha[0]), self.innovation
         )
 
-    def _inherited(self, state: State) -> Callable[[Descent], Complexes | float]:
+    def _inherited(self, state: State, depth: int) -> Callable[[Descent], Complexes | float]:
         if math.isnan(state[0]):
             return lambda h: 0.0
         return lambda h: state[0] * log1p(self.alpha[0] * h(-1))

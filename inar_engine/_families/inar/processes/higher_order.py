@@ -1,6 +1,7 @@
 """INAR(p) with independent thinnings: X(t) = Σ α(i) ∘ X(t−i) + ε(t) (Du and Li, 1991)."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from functools import cached_property
 
@@ -64,23 +65,25 @@ class HigherOrder(LineageProcess):
             variances[missing] = np.maximum(joint[0, 0] - (weights * across).sum(axis=0), 1e-12)
         return means[-longest:], variances[-longest:]
 
-    def _inherited(self, state: State) -> Callable[[Descent], Complexes | float]:
+    def _inherited(self, state: State, depth: int) -> Callable[[Descent], Complexes | float]:
         if math.isnan(state[-2]):
             return lambda h: 0.0
         means, variances = self._filled(state)
-        lags = list(zip(self._lags.tolist(), self.alpha.tolist(), strict=True))
+        due = defaultdict(list)
+        for lag, alpha in zip(self._lags.tolist(), self.alpha.tolist(), strict=True):
+            for age in range(max(lag - depth, 0), lag):
+                due[age].append((lag, alpha))
 
         def inherited(h: Descent) -> Complexes | float:
             total: Complexes | float = 0.0
-            for age, (mean, variance) in enumerate(zip(means[::-1], variances[::-1], strict=True)):
-                if mean == 0:
-                    continue
-                first, *rest = (alpha * h(age - lag) for lag, alpha in lags if lag > age)
+            for age, lags in due.items():
+                mean, variance = means[-1 - age], variances[-1 - age]
+                first, *rest = (alpha * h(age - lag) for lag, alpha in lags)
                 for child in rest:
                     first = first + child + first * child
                 if variance:
                     total = total + katz_log_pgf(first, mean, matched_dispersion(mean, variance))
-                elif first.any():
+                elif mean:
                     total = total + mean * log1p(first)
             return total
 

@@ -35,7 +35,7 @@ Descent = Callable[[int], Complexes]
 """Maps a shift s to h[n + s], with a row for each wanted step n; 0 where n + s < 0."""
 
 _DEEPEST = 2_000_000
-_BURN_IN_DRAWS = 4_000_000
+_CELLS = 4_000_000
 
 
 @kernel
@@ -61,8 +61,8 @@ class LineageProcess(InarProcess):
     _exclusive = False
 
     @abstractmethod
-    def _inherited(self, state: State) -> Callable[[Descent], Complexes | float]:
-        """The log generating function of the descendants of the counts in the state."""
+    def _inherited(self, state: State, depth: int) -> Callable[[Descent], Complexes | float]:
+        """The log generating function of the descendants of the state's counts, up to ``depth``."""
 
     @abstractmethod
     def _next_law(self, state: State) -> Distribution | None:
@@ -99,7 +99,8 @@ class LineageProcess(InarProcess):
 
     def _log_pgf(self, state: State, reach: Ints, counted: int = 1) -> LogPgf:
         """One row for each distance in ``reach``, for the sum of the last ``counted`` steps."""
-        inherited, depth = self._inherited(state), int(reach[-1])
+        depth = int(reach[-1])
+        inherited = self._inherited(state, depth)
 
         def log_pgf(w: Complexes) -> Complexes:
             h = _descend(w, self._lags, self.alpha, self._exclusive, counted, depth)
@@ -110,7 +111,9 @@ class LineageProcess(InarProcess):
 
     def _invert(self, state: State, reach: Ints, counted: int = 1) -> list[Distribution] | None:
         longest = int(self._lags[-1])
-        work = reach[-1] * (len(self.innovation.atoms) + 4) + len(reach) * longest
+        work = reach[-1] * (len(self.innovation.atoms) + 4) + len(reach) * min(
+            longest, len(self._lags) * reach[-1]
+        )
         return invert(self._log_pgf(state, reach, counted), float(work))
 
     def _moments(self, state: State, count: int) -> tuple[Floats, Floats]:
@@ -149,22 +152,24 @@ class LineageProcess(InarProcess):
         laws = self._invert(state, self._reach(state, 1))
         return laws[0] if laws else None
 
-    def _burn_in(self, state: State, paths: int) -> int:
-        """The most unseen steps that a simulation runs through before its first one."""
-        return int(min(self._horizon(state) / 2, max(_BURN_IN_DRAWS // paths, 10), 20_000))
-
     def simulate(self, state: State, steps: Steps, paths: int, rng: np.random.Generator) -> Ints:
-        gaps = math.inf if math.isnan(state[-2]) else state[-1]
-        known, unseen = (
-            int(self._lags[-1]),
-            int(min(gaps, self._burn_in(state, paths))) if gaps else 0,
-        )
-        counts = self.innovation.draw(rng, (paths, known + unseen + steps.count))
-        if unseen == gaps:
-            self._seed(state, counts, rng)
-        else:
+        """Paths run through the gaps, or through as many as they remember and can afford."""
+        gaps, unseen = math.inf if math.isnan(state[-2]) else state[-1], 0
+        if gaps:
+            unseen = int(min(gaps, self._horizon(state) / 2, max(_CELLS // paths, 10), 20_000))
+        if unseen < gaps:
             earlier = np.append(state[:-1], max(state[-1] - unseen - 1, 0))
-            means, variances = self._moments(earlier, 1)
-            counts[:, :known] = draw_matched(rng, means[0], variances[0], paths)[:, None]
-        add_survivors(counts, known, self._lags, self.alpha[None], self._exclusive, rng)
-        return np.ascontiguousarray(counts[:, known + unseen :])
+            (mean,), (variance,) = self._moments(earlier, 1)
+        known, out = int(self._lags[-1]), np.empty((paths, steps.count), dtype=np.int64)
+        block = max(_CELLS // (known + unseen + steps.count), 1)
+        for first in range(0, paths, block):
+            size = min(block, paths - first)
+            counts = np.empty((size, known + unseen + steps.count), dtype=np.int64)
+            counts[:, known:] = self.innovation.draw(rng, (size, unseen + steps.count))
+            if unseen < gaps:
+                counts[:, :known] = draw_matched(rng, mean, variance, size)[:, None]
+            else:
+                self._seed(state, counts, rng)
+            add_survivors(counts, known, self._lags, self.alpha[None], self._exclusive, rng)
+            out[first : first + size] = counts[:, known + unseen :]
+        return out

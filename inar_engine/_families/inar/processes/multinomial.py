@@ -98,7 +98,7 @@ class Multinomial(HigherOrder):
             return None
         return filter_pending(y, self.alpha, self._arrivals)[1]
 
-    def _inherited(self, state: State) -> Callable[[Descent], Complexes | float]:
+    def _inherited(self, state: State, depth: int) -> Callable[[Descent], Complexes | float]:
         if math.isnan(state[-2]):
             return lambda h: 0.0
         (one, two), pending = self.alpha, self._pending(state)
