@@ -163,7 +163,7 @@ class GeneralizedPoisson(Innovation):
             return start + self._below.searchsorted(rng.random(size) * self._below[-1])
         # So wide a law is close to its limit, the inverse Gaussian.
         draws = rng.wald(self.mean, self.mean**3 / self.variance, size)
-        return np.rint(draws).astype(np.int64)
+        return np.asarray(np.rint(draws), dtype=np.int64)
 
     def thinned_table(self, survival: float, size: int) -> Floats:
         if survival == 1:

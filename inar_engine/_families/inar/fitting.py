@@ -78,15 +78,12 @@ def _fit(series: Series, spec: InarSpec, span: int, warm: Start | None) -> Fit:
     estimator = Estimator(series.y, spec, span, warm)
 
     def sized(components: int | None) -> Fit:
-        if spec.max_count:
-            estimate = profile_staying(estimator)
-        else:
-            estimator.likelihood = conditional
-            estimate = estimator.estimate(components)
-            if spec.first_point == "profile":
-                estimate = profile_first(estimator, estimate)
-        (alpha, law), likelihood = estimate.parts, estimator.likelihood
-        settled = spec
+        estimate = profile_staying(estimator) if spec.max_count else estimator.estimate(components)
+        likelihood = estimator.likelihood
+        if spec.first_point == "profile":
+            estimate = profile_first(estimator, estimate)
+            likelihood = estimator.with_lead(estimate.details["x0"])
+        (alpha, law), settled = estimate.parts, spec
         if components != spec.components:
             settled = spec.model_copy(update={"components": components})
         process = process_for(settled, alpha, law.sorted())
@@ -100,7 +97,6 @@ def _fit(series: Series, spec: InarSpec, span: int, warm: Start | None) -> Fit:
         )
         return Fit(process, report)
 
-    conditional = estimator.likelihood
     if spec.components != "auto":
         return sized(spec.components)
     return select("components", auto_components(series, spec), sized, _criterion(spec))

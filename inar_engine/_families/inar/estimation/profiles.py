@@ -47,7 +47,6 @@ def profile_first(estimator: Estimator, conditional: Estimate) -> Estimate:
     low = max(int(estimator.first_count) - (estimator.spec.trials or top), 0)
     guess = round((estimator.first_count - law.mean) / alpha[0])
     best = climb_whole(lambda before: fit(before).found.value, guess, low, high)
-    estimator.likelihood = estimator.with_lead(best)
     return replace(fit(best), details={**conditional.details, "x0": best})
 
 
