@@ -20,10 +20,9 @@ from inar_engine._families.shared.counting import COUNTING, Counting
 from inar_engine._families.shared.estimation import settle
 from inar_engine._families.shared.hidden_innovations import HiddenInnovations, Layout
 from inar_engine._families.shared.hypotheses import memory_of
-from inar_engine._families.shared.innovation_filter import LOST, MAX_CARRY, carry_table
+from inar_engine._families.shared.innovation_filter import LOST
 from inar_engine._families.shared.sampling import sampled_law
 from inar_engine._families.shared.windows import distinct_rows
-from inar_engine._laws.convolved import Convolved
 from inar_engine._laws.distribution import Distribution
 from inar_engine._parts.innovation import Innovation
 from inar_engine._parts.innovation_spec import InnovationSpec
@@ -138,14 +137,12 @@ class Inbl(HiddenInnovations):
         laws: list[Distribution] = []
         smooth = True
         for slots, counts in itertools.islice(draws, first, end):
+            law = None
             if smooth:
                 found = distinct_rows(slots.astype(np.float64), np.full(paths, 1 / paths))
-                rows = np.column_stack([found.rows, found.weights])
-                carry = carry_table(rows, layout.terms, layout.counting.delta, MAX_CARRY)
-                smooth = carry.sum() > 1 - 1e-9 and len(laws) < _SMOOTHED_STEPS
-            laws.append(
-                Convolved(0, carry / carry.sum(), self.law) if smooth else sampled_law(counts)
-            )
+                law = self._law(np.column_stack([found.rows, found.weights]))
+            smooth = law is not None and len(laws) < _SMOOTHED_STEPS
+            laws.append(law or sampled_law(counts))
         return laws + laws[-1:] * (stop - end)
 
     @cached_property

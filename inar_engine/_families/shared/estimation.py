@@ -24,7 +24,7 @@ class _HasParams(Protocol):
 
 ProcessT = TypeVar("ProcessT", bound=_HasParams)
 SpecT = TypeVar("SpecT", bound=InnovationSpec)
-_MAX_NANOSECONDS = 6e10
+_MAX_NANOSECONDS = 4e10
 
 
 def logit(p: Floats) -> Floats:

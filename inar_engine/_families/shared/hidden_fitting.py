@@ -29,20 +29,25 @@ _LEAST_LOG = -750.0
 
 def within_reach(series: Series, spec: InnovationSpec, layout: Layout) -> bool:
     """Estimate the filter's work from how many values each hidden slot can take at each step."""
-    y, typical = series.y, float(np.nanmean(series.y))
-    level = np.where(series.observed, y + 1, typical + 8 * np.sqrt(typical) + 12)
+    y, law = series.y, typical_law(series, spec)
+    unseen = float(min(law.quantile(1 - 1e-12), LARGEST_COUNT)) + 1
+    level = np.where(series.observed, y + 1, (law.mean + unseen) / 2)
     width = np.minimum(level, 10 * np.sqrt(level))
-    hypotheses = np.ones(len(y))
-    for lag in range(1, layout.slots - layout.counts + 1):
-        hypotheses *= np.roll(width, lag)
-    for lag in range(1, layout.counts + 1):
-        hypotheses *= np.roll(np.where(series.observed, 1.0, 2 * width), lag)
-    carry = level * (5 + (len(layout.terms) - 1) * width / 2)
-    stocks = 1 if layout.decay is None else (width + 10) * (1 if layout.hidden else 0.1)
-    children = 10 * width * stocks
+    if layout.decay is None:
+        hypotheses = np.ones(len(y))
+        for lag in range(1, layout.hidden + 1):
+            hypotheses *= np.roll(width, lag)
+        for lag in range(1, layout.counts + 1):
+            hypotheses *= np.roll(np.where(series.observed, 1.0, width), lag)
+        children = 40 * width * np.where(series.observed | (layout.counts == 0), 1, width)
+    else:
+        # Beside a stock, a point bounds only the stock, and any innovation may have come.
+        hypotheses = width * unseen**layout.hidden
+        children = unseen * (width + 10) * (10 if layout.hidden else 2)
+    carry = 50 + level * (5 + (len(layout.terms) - 1) * width / 2)
     nanoseconds = float(np.minimum(hypotheses, MAX_HYPOTHESES) @ (carry + children))
     coordinates = len(layout.terms) + (layout.decay is not None)
-    coordinates += len(typical_law(series, spec).coordinates)
+    coordinates += len(law.coordinates)
     return bool(np.median(hypotheses) <= MAX_HYPOTHESES) and affordable(nanoseconds, coordinates)
 
 
@@ -56,7 +61,7 @@ def check_hidden(series: Series, spec: InnovationSpec, layout: Layout) -> None:
             code="fit_too_large",
         )
     if not within_reach(series, spec, layout):
-        raise too_large(series, what, "lower the order, fit fewer points, or use inar or ingarch")
+        raise too_large(series, what, "lower the order, fit fewer points or gaps, or use inar")
 
 
 def read_innovation(spec: InnovationSpec, params: Mapping[str, Any]) -> Innovation:

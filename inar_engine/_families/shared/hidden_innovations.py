@@ -27,10 +27,10 @@ from inar_engine._families.shared.innovation_filter import (
     carry_table,
     filter_innovations,
 )
-from inar_engine._laws.convolved import Convolved
 from inar_engine._laws.distribution import Distribution
 from inar_engine._laws.negative_binomial import NegativeBinomialMixture
 from inar_engine._laws.table import Table
+from inar_engine._parts.convolution import Convolved
 from inar_engine._parts.innovation import Innovation
 from inar_engine._parts.katz import KatzInnovation
 from inar_engine._parts.thinning import binomial_matrix
@@ -60,7 +60,7 @@ class Layout:
     def slots(self) -> int:
         return self.counts + self.hidden + (self.decay is not None)
 
-    def sizes(self, rows: Floats | Ints) -> list[Floats | Ints]:
+    def sizes(self, rows: Floats) -> list[Floats]:
         """What each term thins, in each row."""
         slots = self.terms[:, 1:].astype(int).tolist()
         return [rows[:, a] * rows[:, b] if b >= 0 else rows[:, a] for a, b in slots]
@@ -164,7 +164,10 @@ class HiddenInnovations(Process):
     def _law(self, rows: Floats) -> Distribution | None:
         """The next count's law under these hypotheses, unless its carry is too wide to table."""
         carry = carry_table(rows, self.layout.terms, self.layout.counting.delta, MAX_CARRY)
-        return Convolved(0, carry, self._arrival) if carry.sum() > 1 - 1e-12 else None
+        if carry.sum() < 1 - 1e-10:
+            return None
+        with np.errstate(divide="ignore"):
+            return Convolved(np.log(carry), self._arrival)
 
     def _rough_law(self, rows: Floats) -> Distribution:
         """A negative binomial with that law's mean, and its variance if that is larger."""
@@ -198,8 +201,12 @@ class HiddenInnovations(Process):
         while True:
             new = self.law.draw(rng, paths)
             count = new if layout.shown == 1 else rng.binomial(new, layout.shown)
-            for size, mean in zip(layout.sizes(slots), layout.terms[:, 0].tolist(), strict=True):
-                count = count + layout.counting.draw(np.asarray(size, np.int64), mean, rng)
+            # Products are taken as floats, which cannot wrap round.
+            sizes = layout.sizes(slots.astype(np.float64))
+            for size, mean in zip(sizes, layout.terms[:, 0].tolist(), strict=True):
+                refuse_explosion(size.max() * mean, step + 1)
+                units = np.minimum(size, 1e18).astype(np.int64)
+                count = count + layout.counting.draw(units, mean, rng)
             refuse_explosion(count.max(), step + 1)
             if step >= 0:
                 yield slots, count

@@ -84,6 +84,8 @@ def _add_children(
     """
     counts, hidden, slots, high = lags[0], lags[1], len(row) - 1, len(carry)
     stock, gap, top = slots > counts + hidden, point < 0, 0
+    if low >= high or 0 <= point < low:
+        return count, top
     fewest, most, work[0, 0] = 0, 1, 1.0
     if stock:
         fewest, most = counting_table(row[slots - 1], decay, -1.0, work[0], work.shape[1] // 2)

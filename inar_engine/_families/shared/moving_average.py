@@ -5,10 +5,10 @@ from abc import abstractmethod
 import numpy as np
 
 from inar_engine._core.arrays import Floats
-from inar_engine._core.errors import InputError
 from inar_engine._core.process import Prediction, State
 from inar_engine._core.series import Steps
 from inar_engine._families.shared.hidden_innovations import HiddenInnovations
+from inar_engine._families.shared.sampling import sampled_laws
 from inar_engine._laws.distribution import Distribution
 from inar_engine._laws.spectrum import Complexes
 from inar_engine._numerics.generating import invert, log1p
@@ -23,7 +23,7 @@ class MovingAverage(HiddenInnovations):
     def _weights(self, count: int) -> Floats:
         """ψ_0 up to ψ_(count − 1)."""
 
-    def _ahead(self, rows: Floats, first: int, stop: int) -> list[Distribution]:
+    def _ahead(self, rows: Floats, first: int, stop: int) -> list[Distribution] | None:
         """The laws ``first`` up to ``stop`` steps after the step that ``rows`` look at."""
         psi = self._weights(stop + self.layout.slots)[:, None]
 
@@ -36,13 +36,7 @@ class MovingAverage(HiddenInnovations):
                 row += log1p(np.asarray(rows[:, -1] @ each, np.complex128))
             return np.asarray(fresh[first:])
 
-        laws = invert(log_pgf, stop + len(rows) * (stop - first) / 8)
-        if laws is None:
-            raise InputError(
-                "this model's laws are too wide to compute so far ahead; ask for fewer steps",
-                code="forecast_too_large",
-            )
-        return laws
+        return invert(log_pgf, stop + len(rows) * (stop - first) / 8)
 
     def forecast(self, state: State, steps: Steps) -> Prediction:
         gaps, rows = self._origin(state)
@@ -51,11 +45,16 @@ class MovingAverage(HiddenInnovations):
         law = None if gaps else self._law(rows)
         laws = [law] if law else []
         for start in range(first + len(laws), stop, _STEPS_AT_ONCE):
-            laws += self._ahead(rows, start, min(start + _STEPS_AT_ONCE, stop))
+            found = self._ahead(rows, start, min(start + _STEPS_AT_ONCE, stop))
+            if found is None:
+                rest = sampled_laws(self, state, steps, first)[len(laws) :]
+                return Prediction(laws + rest, "simulated")
+            laws += found
         return Prediction(laws + laws[-1:] * (steps.count - len(laws)))
 
-    def stationary(self) -> Distribution:
-        return self.forecast(self.initial_state(), Steps(0, 1)).laws[0]
+    def stationary(self) -> Distribution | None:
+        found = self.forecast(self.initial_state(), Steps(0, 1))
+        return found.laws[0] if found.method == "exact" else None
 
     def autocorrelation(self, lags: int) -> Floats | None:
         """c(k) = σ² Σ ψ_j ψ_(j+k), plus the covariance of any unit counted at both times."""
