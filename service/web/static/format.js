@@ -17,7 +17,7 @@ const UNITS = {
   YE: "year",
 };
 const SECONDS = { s: 1, min: 60, h: 3600, D: 86_400, W: 604_800 };
-const ACRONYMS = /\b(aic|bic|hq|acf|rps)\b/gi;
+const ACRONYMS = /\b(aic|bic|hq|acf|mse|rps)\b/gi;
 
 export const count = (value) => (value == null ? NOTHING : whole.format(value));
 
