@@ -1,8 +1,8 @@
 """Units of work and their leases.
 
 A fit is one unit, named by its job's id. An analysis is the unit ``job`` (its plan), then
-``job/0``, ``job/1``, ... (its chunks) and ``job/end``. Celery redelivers a dead worker's task only
-after an hour, so each running unit holds a short lease, and a sweep sends again what has lapsed.
+``job/0``, ``job/1``, ... (its chunks) and ``job/end``. Celery would take an hour to redeliver a
+dead worker's task, so each running unit holds a short lease, and a sweep sends what has lapsed.
 """
 
 from collections import defaultdict

@@ -65,4 +65,5 @@ def run(concurrency: int, queues: Sequence[str]) -> None:
 
 def _adopt_logs(**_: object) -> None:
     """Celery then leaves logging alone. The pool's own logger says when a child dies."""
-    logging.getLogger("multiprocessing").propagate = True
+    pool = logging.getLogger("multiprocessing")
+    pool.handlers, pool.propagate = list(logging.root.handlers), False

@@ -31,8 +31,11 @@ class Runner:
         self._watchdog = Watchdog(settings)
 
     def run(self, unit: str) -> None:
+        self._loop.run_until_complete(self._run_or_leave(unit))
+
+    async def _run_or_leave(self, unit: str) -> None:
         try:
-            self._loop.run_until_complete(self._run(unit))
+            await self._run(unit)
         except (redis_errors.RedisError, OSError, InarError) as error:
             _log.warning("left to the sweep: %s", str(error)[-200:], extra={"job": unit})
 

@@ -85,6 +85,11 @@ class Child:
         if self._process is not None:
             self._process.terminate()
 
+    def wait(self, seconds: float) -> None:
+        if self._process is not None:
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(seconds)
+
     def kill(self) -> None:
         """End the child and whatever it started."""
         if self._process is not None:

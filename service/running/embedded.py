@@ -17,6 +17,7 @@ from service.running.children import Child
 
 _LONGEST_SOCKET_PATH = 100
 _LOCK_PATIENCE = 1.0
+_STOP_PATIENCE = 25.0
 
 
 class Embedded:
@@ -57,7 +58,8 @@ class Embedded:
                 time.sleep(0.02)
             yield
         finally:
-            # Every write is already on disk.
+            server.ask_to_stop()
+            server.wait(_STOP_PATIENCE)
             server.kill()
             os.close(server.descriptors[0])
 

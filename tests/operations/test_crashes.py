@@ -5,6 +5,7 @@ import signal
 import socket
 from concurrent.futures import ThreadPoolExecutor
 
+import psutil
 import pytest
 
 from tests.operations.load import (
@@ -36,6 +37,22 @@ def test_a_fit_outlives_the_child_that_ran_it(service):
         child.kill()
         assert ended(service.client, job["id"])["status"] == "succeeded"
     assert service.client.get(f"/v1/series/{job['series']}").json()["model"]["version"] == 1
+    eventually(lambda: lines_of(service, level="error", logger="multiprocessing"))
+
+
+def test_an_analysis_that_loses_a_chunk_gives_the_same_result(service):
+    api, request = service.client, {"replications": 4000, "seed": 1}
+    url = fits(api)
+    with Writes(service):
+        job = api.post(f"{url}/bootstrap", json=request).json()["id"]
+        (chunk,) = eventually(lambda: lines_of(service, job=f"{job}/0")[:1], pause=0.005)
+        psutil.Process(chunk["pid"]).kill()
+        interrupted = ended(api, job)
+    assert interrupted["status"] == "succeeded"
+    assert (
+        interrupted["result"]
+        == api.post(f"{url}/bootstrap?wait=100", json=request).json()["result"]
+    )
 
 
 def test_a_killed_worker_is_replaced_and_leaves_no_children(service):

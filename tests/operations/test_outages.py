@@ -1,5 +1,6 @@
 """An external Redis that is down, frozen or full, and workers or messages that are missing."""
 
+import asyncio
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -8,7 +9,9 @@ from contextlib import contextmanager
 import psutil
 import pytest
 
+from inar_store import jobs, units
 from inar_store.broker import Broker
+from inar_store.connection import Store
 from inar_store.settings import Settings
 from tests.operations.load import (
     OBSERVABLE,
@@ -27,7 +30,7 @@ from tests.operations.load import (
 from tests.servers import Redis, Service, Worker, alive, eventually
 from tests.service.samples import problem
 
-MOST_QUEUED = 300
+MOST_QUEUED = 200
 NO_HANG = 20
 
 
@@ -196,10 +199,11 @@ def test_without_a_worker_forecasts_and_appends_go_on_and_jobs_wait(service, wor
         writes.go_on()
 
 
-def test_a_full_queue_refuses_jobs_and_nothing_else(service, worker):
+def test_a_full_queue_refuses_jobs_and_nothing_else(service, storage, worker):
     api, name = service.client, new_name()
     url = fits(api)
     items = [{"unique_id": f"{name}-{number}", **quick()} for number in range(MOST_QUEUED + 1)]
+    eventually(lambda: not storage.client.exists("inar:queued:fits", "inar:queued:bulk"))
     with no_worker(service, worker):
         *accepted, last = api.post("/v1/batch/series", json={"series": items}).json()["results"]
         assert last["error"]["code"] == "queue_full"
@@ -207,24 +211,45 @@ def test_a_full_queue_refuses_jobs_and_nothing_else(service, worker):
         problem(api.get(f"/v1/series/{last['unique_id']}"), 404, "series_not_found")
         # Enough points for an automatic refit, which is skipped.
         assert api.post(f"{url}/observations", json={"y": [10] * 100}).status_code == 200
-        assert api.post(f"{url}/fit").status_code == 202
+        refits = [api.post(f"{url}/fit") for _ in range(MOST_QUEUED)]
+        assert {each.status_code for each in refits} == {202}
+        refused(lambda: api.put(url, json=slow(100)), "queue_full")
+        assert api.get(url).json()["n"] == len(quick()["y"]) + 100
+    assert ended(api, refits[-1].json()["id"])["status"] == "succeeded"
     assert {ended(api, each["result"]["id"])["status"] for each in accepted} == {"succeeded"}
 
 
-def test_a_job_whose_message_is_lost_is_sent_again_even_on_a_busy_queue(service, storage, worker):
-    api = service.client
+def test_a_job_that_was_recorded_but_never_sent_is_sent_by_the_sweep(service, storage):
+    api, name = service.client, new_name()
     with Writes(service):
-        with no_worker(service, worker):
-            # The frozen worker's last poll may still take one message.
-            api.put(f"/v1/series/{new_name()}", json=quick())
-            job = api.put(f"/v1/series/{new_name()}", json=quick()).json()["id"]
-            eventually(lambda: any(job in text for text in messages(storage)))
-            storage.client.delete("inar:celery:fits")
-        assert ended(api, job)["status"] == "succeeded"
+        # Celery's queues are the only lists.
+        storage.client.execute_command("ACL", "SETUSER", "default", "-lpush")
+        try:
+            job = api.put(f"/v1/series/{name}?wait=0.5", json=quick()).json()
+            eventually(lambda: lines_of(service, logger="inar_store.broker"))
+        finally:
+            storage.client.execute_command("ACL", "SETUSER", "default", "+lpush")
+        assert job["status"] == "queued"
+        assert ended(api, job["id"])["status"] == "succeeded"
 
 
-def messages(storage):
-    return [each.decode() for each in storage.client.lrange("inar:celery:fits", 0, -1)]
+def test_on_a_queue_that_never_empties_only_a_job_that_was_passed_over_is_sent_again(storage):
+    async def sweeps():
+        store = Store(Settings(redis_url=storage.url, key_prefix="busy:", redis_timeout=60))
+        passed_over, taken, waiting = (jobs.NewJob("fit", "fits", "", {}) for _ in range(3))
+        for job, sent in ((passed_over, 100), (taken, 200), (waiting, 300)):
+            await jobs.submit(store, job, {})
+            await store.redis.zadd("busy:queued:fits", {job.id: sent})
+        eventually(lambda: storage.client.llen("busy:celery:fits") == 3)
+        found = [await units.sweep(store)]
+        await units.claim(store, taken.id)
+        found += [await units.sweep(store), await units.sweep(store)]
+        store.broker.close()
+        await store.close()
+        assert passed_over.id.encode() in storage.client.lindex("busy:celery:fits", 0)
+        return found
+
+    assert asyncio.run(sweeps()) == [0, 1, 0]
 
 
 def test_a_task_that_is_delivered_again_does_nothing(service, storage, worker):

@@ -74,6 +74,14 @@ def test_a_shared_folder_with_other_files_is_not_taken_over(tmp_path):
     assert stat.S_IMODE(tmp_path.stat().st_mode) == 0o755
 
 
+def test_a_mistake_in_the_watch_file_stops_the_start(tmp_path):
+    (tmp_path / "watches.yml").write_text("watches: [")
+    result = run_inar(
+        "serve", "--port", free_port(), folder=tmp_path, INAR_WATCH_FILE="watches.yml"
+    )
+    assert "watches.yml" in refusal(result)
+
+
 def test_serve_greets_guards_its_port_and_folder_and_stops_on_ctrl_c(tmp_path):
     (tmp_path / "a b").mkdir()
     (tmp_path / "a b/worker.py").write_text("raise SystemExit('the wrong worker')")

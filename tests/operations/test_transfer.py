@@ -75,8 +75,7 @@ def source(tmp_path_factory):
         service.forecast = api.get("/v1/series/plain/forecast?h=3").json()
         service.analysis = api.post("/v1/series/plain/bootstrap", json=BOOTSTRAP).json()["id"]
         eventually(lambda: api.get(f"/v1/jobs/{service.analysis}").json()["progress"], pause=0.01)
-        workers = [each for each in service.descendants() if "worker" in each.cmdline()]
-        for each in workers:
+        for each in service.named("-m worker"):
             each.suspend()
         service.fit = api.put("/v1/series/late", json={"y": counts(), "model": POISSON}).json()[
             "id"
