@@ -35,6 +35,8 @@ def test_a_first_visit_offers_a_sample_with_alarms(keyed, visit):
     press(page, "Load the simulated sample")
     expect(page.get_by_text("Simulated data")).to_be_visible()
     expect(page.locator("#list a", has_text="checkout")).to_contain_text("Alarm")
+    page.get_by_label("Show", exact=True).select_option("In alarm")
+    expect(page.locator("#list .name")).to_have_text(["sample-checkout-errors"])
     drawn = traces(page)
     assert len(drawn["alarms"]["y"]) >= 3
     assert max(drawn["expected"]["y"]) > 2 * min(drawn["expected"]["y"])

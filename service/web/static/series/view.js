@@ -167,12 +167,7 @@ function noticesOf({ status, error, model, observed, notes, job }) {
   return [
     status === "warming_up" && notice("warn", "This series is warming up", warming),
     status === "failed" &&
-      notice(
-        "bad",
-        "There is no model",
-        error?.message ?? "The fit was cancelled.",
-        "Refit, perhaps with another family.",
-      ),
+      notice("bad", "There is no model", error?.message, "Refit, perhaps with another family."),
     error &&
       !job &&
       model &&
