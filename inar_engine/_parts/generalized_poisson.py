@@ -160,7 +160,8 @@ class GeneralizedPoisson(Innovation):
     def draw(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Ints:
         start, stop = self._range
         if stop - start <= _LONGEST_TABLE:
-            return start + self._below.searchsorted(rng.random(size) * self._below[-1])
+            places = self._below.searchsorted(rng.random(size) * self._below[-1])
+            return np.asarray(start + places, dtype=np.int64)
         # So wide a law is close to its limit, the inverse Gaussian.
         draws = rng.wald(self.mean, self.mean**3 / self.variance, size)
         return np.asarray(np.rint(draws), dtype=np.int64)

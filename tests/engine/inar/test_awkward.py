@@ -1,8 +1,10 @@
+import itertools
+
 import numpy as np
 import pytest
 
 from inar_engine import InputError, fit
-from tests.engine.inar.brute_force import codes, distance, given, inar, path, with_gaps
+from tests.engine.inar.brute_force import codes, distance, given, inar, one_step, path, with_gaps
 
 NEGATIVE_BINOMIAL = {"innovation": "negative_binomial"}
 MAIN = [{}, NEGATIVE_BINOMIAL, {"innovation": "poisson_mixture", "components": 2}]
@@ -169,3 +171,12 @@ def test_a_settled_spec_fits_the_same_model_again():
         model = inar(y, **spec)
         again = fit(y, model.spec.model_dump(mode="json"))
         assert (again.spec, again.params) == (model.spec, model.params)
+
+
+def test_bursts_on_a_steady_floor_find_the_higher_of_two_tops():
+    y = np.full(36, 3.0)
+    y[[4, 11, 17, 25, 30]] += [1, 7, 2, 4, 1]
+    model = inar(y, **NEGATIVE_BINOMIAL)
+    grid = itertools.product([0.01, 0.3, 0.6, 0.8], [0.7, 1.5, 3.4], [0.2, 1, 100])
+    rivals = [given({"alpha": [a], "mean": m, "size": r}, **NEGATIVE_BINOMIAL) for a, m, r in grid]
+    assert model.log_likelihood >= max(one_step(rival, y).log_pmf[1:].sum() for rival in rivals)

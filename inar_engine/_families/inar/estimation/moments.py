@@ -104,4 +104,7 @@ def starting_alphas(windows: Windows) -> list[Floats]:
         return [alpha]
     moves = covariances[0, 0] + covariances[-1, -1] - 2 * covariances[0, -1]
     steady, total = min(1 - moves / (2 * means[0]), 0.99), sum(alpha.tolist())
-    return [alpha, alpha * (steady / total)] if steady > total + 0.25 else [alpha]
+    high = max(steady, 0.8)
+    if steady > total + 0.25 or (covariances[-1, -1] < 0.8 * means[-1] and high > total + 0.1):
+        return [alpha, alpha * (high / total)]
+    return [alpha]
