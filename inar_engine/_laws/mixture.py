@@ -9,7 +9,7 @@ from inar_engine._core.arrays import Floats, Ints
 from inar_engine._laws.distribution import Distribution
 
 _LONGEST_TABLE = 4096
-_TABLE_DIGITS = 1e-6
+_TABLE_SPREADS = 16
 
 
 class Mixture(Distribution):
@@ -36,18 +36,26 @@ class Mixture(Distribution):
 
     @cached_property
     def _bulk(self) -> tuple[int, Floats]:
-        """The first count and the probabilities within six standard deviations, if they are few."""
-        reach = 6 * self.variance**0.5 + 8
+        """The first count and the probabilities of all but the far tails, if they are few."""
+        reach = _TABLE_SPREADS * self.variance**0.5 + 24
         start, stop = int(max(self.mean - reach, 0)), int(self.mean + reach)
         return start, self._pmf_range(start, stop) if stop - start < _LONGEST_TABLE else np.zeros(0)
 
+    @cached_property
+    def _sums(self) -> tuple[Floats, Floats]:
+        """P(Y ≤ k) and −P(Y > k), each summed from its own end, from one count before the bulk."""
+        start, p = self._bulk
+        below, above = self._log_tails(np.array([max(start - 1.0, 0.0), start + len(p) - 1.0]))
+        rising = np.concatenate(([np.exp(below[0]) if start else 0.0], p)).cumsum()
+        return rising, -np.concatenate(([np.exp(above[1])], p[::-1])).cumsum()[::-1]
+
     def _quantile(self, levels: Floats) -> Ints:
         start, p = self._bulk
-        before = self.cdf(start - 1) if start else 0.0
-        index = (before + p.cumsum()).searchsorted(levels)
-        found = start + index
-        # A running sum has too few digits left for the far upper tail.
-        outside = (index == len(p)) | (levels <= before) | (levels > 1 - _TABLE_DIGITS)
+        if not len(p):
+            return self._between_members(levels)
+        below, above = self._sums
+        index = np.where(levels <= 0.5, below.searchsorted(levels), above.searchsorted(levels - 1))
+        found, outside = index + (start - 1), (index == 0) | (index > len(p))
         if outside.any():
             found[outside] = self._between_members(levels[outside])
         return np.asarray(found)

@@ -23,6 +23,7 @@ _CYCLES = 3
 _HARMONICS = np.arange(1, 49)
 _REACHES = np.array([1, 2, 4, 8, 16, 48])
 """A season has lines up to one of these harmonics: few if it is smooth, all if it is a spike."""
+_SHORTEST_FRACTIONAL = 6
 _PEAKS = 3
 _LEAST_PEAK = 5.0
 _PADDING = 8
@@ -48,9 +49,17 @@ def detect_seasons(y: Floats, known: Sequence[float] = ()) -> tuple[float, ...]:
             findings = [each for spectrum in spectra if (each := spectrum.best(found))]
             if not findings:
                 break
-            found.append(max(findings, key=lambda finding: finding.log_odds).period)
-    weeks = [7.0 * day for day in found[len(known) :] if day in _DAYS and len(y) >= 14 * day]
-    return tuple(sorted({*found, *weeks[:1]}))
+            found.append(period := max(findings, key=lambda finding: finding.log_odds).period)
+            if period in _DAYS and len(y) >= 14 * period:
+                found.append(7 * period)
+    every = set(found)
+    return tuple(sorted(each for each in every if each in known or not _is_covered(each, every)))
+
+
+def _is_covered(period: float, others: set[float]) -> bool:
+    """Whether a longer season's harmonics hold all of this one's, a week's days aside."""
+    ratios = [other / period for other in others if period < other <= 2 * len(_HARMONICS)]
+    return any(ratio == round(ratio) != 7 for ratio in ratios)
 
 
 class _Spectrum:
@@ -82,9 +91,10 @@ class _Spectrum:
 
     def best(self, known: Sequence[float]) -> _Finding | None:
         """The likeliest period that is not a known one or a harmonic of it, if any is likely."""
-        top = int(self._power.argmax())
-        bins = np.abs(self._frequency - self._frequency[top]) * self._n
-        leakage = np.where(bins > 1, self._power[top] / (7 * bins**2 + 0.01 * bins**6 + 1), 0.0)
+        leakage = self._leakage(self._frequency[self._power.argmax()])
+        for period in known:
+            nearest = np.maximum(np.rint(self._frequency * period), 1) / period
+            leakage = np.maximum(leakage, self._leakage(nearest))
         ratio = self._power / (self._noise + leakage)
         ratio[self._frequency < (_CYCLES - 0.5) / self._n] = np.nan
         for period in known:
@@ -98,11 +108,18 @@ class _Spectrum:
             return None
         # A whole multiple of a period that is not whole has the better prior, and emptier lines.
         parts = periods[odds.argmax()] / np.arange(1, 6)
-        parts = parts[parts >= 2]
+        parts = parts[(parts >= _SHORTEST_FRACTIONAL) | (parts == parts[0])]
         period = self._refined(float(parts[self._evidence(parts, ratio).argmax()]), ratio)
         if period / 7 in _DAYS and self._evidence(np.array([period / 7]), ratio)[0] > 3:
             period /= 7
-        return None if period in known else _Finding(period, float(odds.max()))
+        repeats = any(abs(1 / period - 1 / other) < 1 / self._n for other in known)
+        return None if repeats else _Finding(period, float(odds.max()))
+
+    def _leakage(self, line: Floats) -> Floats:
+        """The envelope of the side lobes that the taper gives a line at this frequency."""
+        squares = ((self._frequency - line) * self._n) ** 2
+        power = np.interp(line, self._frequency, self._power)
+        return np.where(squares > 1, power / (1 + squares * (7 + 0.01 * squares * squares)), 0.0)
 
     def _candidates(self, ratio: Floats) -> Floats:
         """Every period of which one of the tallest peaks may be a harmonic."""
@@ -115,13 +132,15 @@ class _Spectrum:
         if not periods:
             return np.zeros(0)
         every = np.unique(np.concatenate([*periods, _FAMILIAR]))
-        return every[(every >= 2) & (every <= self._n / _CYCLES)]
+        # Short periods that are not whole are echoes of other seasons far more often than real.
+        plausible = (every >= _SHORTEST_FRACTIONAL) | ((every >= 2) & (every == np.rint(every)))
+        return every[plausible & (every <= self._n / _CYCLES)]
 
     def _lines(self, periods: Floats, values: Floats) -> Floats:
         """[period, harmonic]: the values there, and NaN above the Nyquist frequency."""
         frequency = _HARMONICS / periods[:, None]
         lines = np.interp(frequency, self._frequency, values, right=np.nan)
-        return np.where(frequency > 0.5 - 0.5 / self._n, lines / 2, lines)
+        return np.asarray(np.where(frequency > 0.5 - 0.5 / self._n, lines / 2, lines))
 
     def _evidence(self, periods: Floats, ratio: Floats) -> Floats:
         lines = self._lines(periods, ratio)

@@ -12,7 +12,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from inar_engine._core.arrays import Floats, Ints
+from inar_engine._core.arrays import Bools, Floats, Ints
 from inar_engine._core.series import Steps
 from inar_engine._seasons.design import Design, Season
 from inar_engine._seasons.effects import Effects
@@ -77,18 +77,48 @@ def fit_profile(y: Floats, exposure: Floats, steps: Steps, lengths: Sequence[flo
         return nothing
 
     regression = _Regression(matrix[:, kept], counts, exposed, weights[kept], window)
-    design, places = _trimmed(full, kept)
-    coefficients = np.zeros(design.width)
-    coefficients[places] = regression.solve((start * weights)[kept])
+    regression.solve((start * weights)[kept])
     folds = min(_FOLDS, 2 * math.ceil(len(y) / lengths[-1]))
     edges = np.linspace(0, len(counts), folds + 1).astype(np.int64).tolist()
+    parts = list(pairwise(edges))
+    owners = np.array([full.waves[column][0] for column in kept])
+    used, estimates = _cross_validated(regression, parts, owners)
+    design, places = _trimmed(full, kept[used])
+    coefficients = np.zeros(design.width)
+    coefficients[places] = regression.without(0, 0, used)
     held_out = np.empty(len(y))
-    for low, high in pairwise(edges):
+    for (low, high), estimate in zip(parts, estimates, strict=True):
         without = np.zeros(design.width)
-        without[places] = regression.without(low, high)
+        without[places] = estimate
         part = steps.cut(low * width, high * width)
         held_out[low * width : high * width] = Effects(design, without).values(part)
     return Profile(design, coefficients, held_out)
+
+
+def _cross_validated(
+    regression: "_Regression", parts: Sequence[tuple[int, int]], owners: Floats
+) -> tuple[Bools, list[Floats]]:
+    """The columns to use, and their coefficients with each part held out.
+
+    Beside another season, one stays only if it lowers the held-out errors or their changes from
+    step to step. Noise that differs by time of day can fool the spectrum, but not this.
+    """
+
+    def judge(used: Bools) -> tuple[list[Floats], Floats]:
+        estimates = [regression.without(*part, used) for part in parts]
+        pairs = zip(parts, estimates, strict=True)
+        errors = np.concatenate([regression.errors(*part, used, found) for part, found in pairs])
+        return estimates, np.array([errors @ errors, np.diff(errors) @ np.diff(errors)])
+
+    used = np.ones(len(owners), dtype=np.bool_)
+    estimates, errors = judge(used)
+    for length in np.unique(owners)[::-1]:
+        fewer = used & (owners != length)
+        if fewer.any():
+            other_estimates, other_errors = judge(fewer)
+            if (other_errors <= errors).all():
+                used, estimates, errors = fewer, other_estimates, other_errors
+    return used, estimates
 
 
 def _bin_width(lengths: Sequence[float]) -> int:
@@ -146,7 +176,7 @@ def _screen(
     bins = harmonics / lengths * width * len(logs)
     noise = _noise(logs - matrix @ coefficients, bins, window)
     share_seen = matrix.any(axis=1).mean()
-    power = coefficients**2 * gram.diagonal() * share_seen / noise
+    power = coefficients**2 / inverse.diagonal() * share_seen / noise
 
     same_season = lengths[:, None] == lengths
     near = np.exp(-0.5 * (np.log(harmonics[:, None] / harmonics) / 0.35) ** 2) * same_season
@@ -192,7 +222,7 @@ class _Regression:
         self._y = np.where(self._seen, y, 0.0)
         self._odds = (1 - shrinkage) / shrinkage
 
-    def solve(self, coefficients: Floats) -> Floats:
+    def solve(self, coefficients: Floats) -> None:
         y, seen, window = self._y, self._seen, self._window
         prior = 0.02 * window * (np.median(y[seen]) + 0.01)
         effect = self._matrix @ coefficients
@@ -217,10 +247,14 @@ class _Regression:
             self._gram += np.diag(self._gram.diagonal() * self._odds + 0.05)
             coefficients = np.asarray(np.linalg.solve(self._gram, self._moment), dtype=np.float64)
             effect = np.clip(self._matrix @ coefficients, -_LARGEST_EFFECT, _LARGEST_EFFECT)
-        return coefficients
 
-    def without(self, low: int, high: int) -> Floats:
-        """The last round's coefficients, had it not seen these rows."""
-        rows = self._rows[low:high]
-        moment = self._moment - rows.T @ self._response[low:high]
-        return np.asarray(np.linalg.solve(self._gram - rows.T @ rows, moment), dtype=np.float64)
+    def without(self, low: int, high: int, used: Bools) -> Floats:
+        """The last round's coefficients of the ``used`` columns, had it not seen these rows."""
+        rows = self._rows[low:high, used]
+        gram = self._gram[used][:, used] - rows.T @ rows
+        moment = self._moment[used] - rows.T @ self._response[low:high]
+        return np.asarray(np.linalg.solve(gram, moment), dtype=np.float64)
+
+    def errors(self, low: int, high: int, used: Bools, coefficients: Floats) -> Floats:
+        """The weighted residuals of these rows."""
+        return np.asarray(self._response[low:high] - self._rows[low:high, used] @ coefficients)

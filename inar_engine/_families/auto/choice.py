@@ -67,7 +67,7 @@ def _score(candidate: Candidate) -> float:
 
 
 def _pooled(series: Series, adaptive: AdaptiveFit, best: Candidate) -> Fit:
-    """A stationary model echoes a spike and never learns a new level, so it is not left on its own."""
+    """A stationary model echoes a spike and never learns a new level, so it is never alone."""
     assert best.process is not None
     members = [adaptive.fit.process, best.process]
     spec = AutoSpec(season_length=adaptive.seasons)
@@ -85,7 +85,9 @@ def _pooled(series: Series, adaptive: AdaptiveFit, best: Candidate) -> Fit:
     return Fit(pool, report, final_state(pool, series, recent))
 
 
-def _reason(candidates: list[Candidate], guard: Candidate, pooled: Candidate | None, margin: float) -> str:
+def _reason(
+    candidates: list[Candidate], guard: Candidate, pooled: Candidate | None, margin: float
+) -> str:
     if pooled:
         return (
             f"{pooled.name} scored {_score(pooled) - _score(guard):.1f} higher than {guard.name}, "

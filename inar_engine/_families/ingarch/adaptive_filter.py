@@ -138,7 +138,11 @@ def run(parameters: Floats, states: Floats, y: Floats, inputs: Floats, kinds: in
                     level += change_share * jump
                     anchor += change_share * jump
                     swing += (1.0 - change_share) * jump
-                    level_var = min(level_var + 0.1 * change_share * jump * jump, 10.0)
+                    # How much of the swing will last is not known yet; later points settle it.
+                    doubt = min(change * change_share * swing * swing, 1.0)
+                    level_var += doubt + min(0.1 * change_share * jump * jump, 1.0)
+                    cross_var -= doubt
+                    swing_var += doubt
                     age /= 1.0 + age * change_share * change
                     run_up *= 1.0 - 0.5 * change
                     run_down *= 1.0 - 0.5 * change
@@ -151,7 +155,7 @@ def run(parameters: Floats, states: Floats, y: Floats, inputs: Floats, kinds: in
             keep = 1.0 - reversion
             level = min(max(anchor + keep * (level - anchor), -50.0), 50.0)
             swing = min(max(swing * swing_persistence, -50.0), 50.0)
-            level_var = min(level_var * keep * keep + drift_variance, 10.0)
+            level_var = min(level_var * keep * keep + drift_variance, 1e3)
             cross_var *= keep * swing_persistence
             swing_var += (1.0 - swing_persistence**2) * (swing_variance - swing_var)
             volatility += (1.0 - volatility_persistence) * (volatility_gain * shock - volatility)

@@ -27,12 +27,16 @@ from inar_engine._seasons.profile import MIN_CYCLES, Profile, fit_profile, longe
 
 RECENT_POINTS = 6000
 """The recursion is fitted to this many steps, ending at the last observed one."""
-BURST_MARGIN = 0.5
+BURST_MARGIN = 1.5
 """The gain in score that bursts must bring, beyond the point that gains most."""
+_FEWEST_RECENT = 500
+_LONGEST_REACH = 20_000
 _SEASON_CYCLES = 8
 _FEWEST_FOR_BURSTS = 30
 _FEWEST_FOR_SPREAD = 500
 _SPREAD_HARMONICS = 6
+_SPREAD_RIDGE = 60
+_SPREAD_ROUNDS = 3
 _LARGEST_EFFECT = 25.0
 _STRENGTH = "season_strength"
 
@@ -49,9 +53,11 @@ class AdaptiveFit:
 
 
 def recent_part(series: Series, length: int) -> Series:
-    """At most ``length`` steps, from an observed point to the last observed one."""
+    """The last ``length`` steps up to the last observed point, or more if they are mostly gaps."""
     seen = np.flatnonzero(series.observed)
-    return series.cut(int(seen[seen.searchsorted(seen[-1] - length + 1)]), int(seen[-1]) + 1)
+    wanted = min(seen[-1] - length + 1, seen[-_FEWEST_RECENT:][0])
+    first = seen[seen.searchsorted(max(wanted, seen[-1] - max(length, _LONGEST_REACH)))]
+    return series.cut(int(first), int(seen[-1]) + 1)
 
 
 def final_state(process: Process, series: Series, recent: Series) -> State:
@@ -68,7 +74,8 @@ def fit_adaptive(
     """Fit with whichever of the seasons ``lengths`` the counts bear out."""
     span = max(RECENT_POINTS, int(_SEASON_CYCLES * max(lengths, default=0)))
     past = recent_part(series, min(span, longest_span(lengths)))
-    recent = recent_part(past, RECENT_POINTS)
+    recent = recent_part(series, RECENT_POINTS)
+    past = max(past, recent, key=len)
     usable = sorted({length for length in lengths if len(past) >= MIN_CYCLES * length})
     regressors = Design.for_series(recent, trend=spec.trend)
     guess = _first_coefficients(recent, regressors, usable)
@@ -96,7 +103,8 @@ def fit_adaptive(
     if observed >= _FEWEST_FOR_BURSTS:
         extra = burst_priors(observed)
         shared = {name: value for name, value in calm.values.items() if name not in extra}
-        bursty = find_mode(data, priors | extra, shared)
+        earlier = warm if warm.get("burst_weight") else {}
+        bursty = find_mode(data, priors | extra, shared | earlier)
     chosen = bursty if bursty and _has_bursts(calm, bursty) else calm
 
     seasonal = chosen.values.get(_STRENGTH, 0.0) * profile.coefficients
@@ -137,7 +145,7 @@ def _decimals(coefficients: Floats, mode: Mode) -> list[float]:
 
 
 def _earlier_values(start: Process | None) -> dict[str, float]:
-    if not isinstance(start, Adaptive) or start.values.burst_weight:
+    if not isinstance(start, Adaptive):
         return {}
     return {name: getattr(start.values, name) for name in PARAMETERS}
 
@@ -158,22 +166,26 @@ def _first_coefficients(series: Series, regressors: Design, lengths: Sequence[fl
 
 
 def _seasonal_spread(series: Series, profile: Profile, mode: Mode) -> tuple[Design, Floats]:
-    """One scoring step for harmonics in the log dispersion, kept if their χ² is clearly large."""
+    """Harmonics in the log dispersion, by Fisher scoring, if their score test is clear."""
     nothing = Design(), np.zeros(0)
     if not profile.design.width or series.observed.sum() < _FEWEST_FOR_SPREAD:
         return nothing
     design = Design(seasons=(Season(length=profile.strongest, harmonics=_SPREAD_HARMONICS),))
     seen = series.observed
     means, sizes = mode.laws[seen, 1, 0], mode.laws[seen, 2, 0]
-    signal = means / (means + sizes)
-    squares = np.minimum((series.y[seen] - means) ** 2 / (means + means**2 / sizes), 9.0)
-    excess = squares - np.average(squares, weights=signal**2)
-    rows = design.matrix(series.steps)[seen] * signal[:, None]
-    slope = rows.T @ excess
-    coefficients = np.linalg.solve(rows.T @ rows + 60 * np.eye(design.width), slope)
-    if coefficients @ slope <= (2 * design.width + 6) * excess.var():
-        return nothing
-    return design, np.asarray(np.clip(coefficients, -3.0, 3.0))
+    squares, matrix = (series.y[seen] - means) ** 2, design.matrix(series.steps)[seen]
+    coefficients, ridge = np.zeros(design.width), _SPREAD_RIDGE * np.eye(design.width)
+    for turn in range(_SPREAD_ROUNDS):
+        extra = means**2 / sizes * np.exp(np.clip(matrix @ coefficients, -5.0, 5.0))
+        signal, scaled = extra / (means + extra), np.minimum(squares / (means + extra), 9.0)
+        excess = scaled - np.average(scaled, weights=signal**2)
+        rows = matrix * signal[:, None]
+        slope = rows.T @ excess - ridge @ coefficients
+        step = np.linalg.solve(rows.T @ rows + ridge, slope)
+        if not turn and step @ slope <= (2 * design.width + 6) * excess.var():
+            return nothing
+        coefficients = np.clip(coefficients + step, -3.0, 3.0)
+    return design, coefficients
 
 
 def _report(

@@ -51,7 +51,7 @@ class Classic(Recursion):
     """The state is the last p counts as they enter the recursion, then the last q values of m."""
 
     spec: IngarchSpec
-    _paths = 2048
+    _paths = 1024
 
     def __init__(self, spec: IngarchSpec, values: ClassicParams) -> None:
         self.spec, self.values = spec, values
@@ -153,6 +153,7 @@ def build_classic(spec: IngarchSpec, params: Mapping[str, Any]) -> Classic:
         (spec.feedback in ("auto", len(values.beta)), f"beta needs {spec.feedback} value(s)"),
         (dispersed == bool(values.size), "size goes with negative_binomial, and only with it"),
         (not linear or values.intercept > 0, "intercept must be positive with the identity link"),
+        (linear or abs(values.intercept) <= 1e3, "intercept is a log here, so at most 1000"),
         (not linear or min(weights) >= 0, "alpha and beta cannot be negative with this link"),
         (abs(total) < 1, f"alpha and beta sum to {total:g}, which must lie between -1 and 1"),
         (sum(map(abs, values.beta)) < 1, "beta must sum to less than 1 in absolute value"),

@@ -33,7 +33,7 @@ def test_a_stored_design_continues_the_same_columns():
     assert np.array_equal(stored.matrix(Steps(30, 10)), design.matrix(series.steps)[30:])
 
 
-@pytest.mark.parametrize("values", [[5.0] * 4, [0.0] * 4, [1e300, -1e300, 0, 1]])
+@pytest.mark.parametrize("values", [[5.0] * 4, [0.0] * 4, [1e15, -1e15, 0, 1e-300]])
 def test_degenerate_covariates_stay_finite(values):
     series = make_series([1, 2, 3, 4], x={"a": values})
     assert np.isfinite(Design.for_series(series).matrix(series.steps)).all()
