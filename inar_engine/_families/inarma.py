@@ -17,9 +17,17 @@ from inar_engine._core.process import Process
 from inar_engine._core.report import Criterion
 from inar_engine._core.series import Series
 from inar_engine._families.shared.counting import COUNTING
-from inar_engine._families.shared.estimation import logistic, logit, reusable, settle, typical_law
+from inar_engine._families.shared.estimation import (
+    MAX_SECONDS,
+    logistic,
+    logit,
+    reusable,
+    settle,
+    typical_law,
+)
 from inar_engine._families.shared.hidden_fitting import (
     check_hidden,
+    filter_seconds,
     fit_best_order,
     fit_hidden,
     read_innovation,
@@ -47,6 +55,10 @@ class InarmaSpec(InnovationSpec):
     method: Literal["ml"] = "ml"
     criterion: Criterion = "bic"
     """What an `auto` order minimises."""
+
+    def fit_seconds(self, series: Series) -> float:
+        order = 2 if self.order == "auto" else self.order
+        return min(filter_seconds(series, self, _layout(0.5, np.ones(order))), MAX_SECONDS)
 
 
 def _layout(alpha: float, beta: Floats) -> Layout:

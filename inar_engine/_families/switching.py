@@ -28,6 +28,7 @@ from inar_engine._families.shared.regime_fitting import (
     check_regimes,
     fit_delays,
     read_regimes,
+    regime_seconds,
 )
 from inar_engine._families.shared.regimes import Regime, Regimes, RegimesSpec
 from inar_engine._families.shared.windows import Windows
@@ -45,6 +46,9 @@ class SwitchingSpec(RegimesSpec):
     family: Literal["switching"] = "switching"
     method: Literal["cml", "ml"] = "cml"
     """`ml` is `cml` here: both are the book's partial likelihood."""
+
+    def fit_seconds(self, series: Series) -> float:
+        return regime_seconds(series, self, 1, together=True)
 
 
 class Switching(Regimes):
@@ -171,7 +175,7 @@ def _climb(likelihood: _Likelihood, start: _Guess, spec: SwitchingSpec, delay: i
 
 
 def _check(series: Series, spec: SwitchingSpec) -> None:
-    check_regimes(series, spec, 1, together=True)
+    check_regimes(series, spec, spec.fit_seconds)
 
 
 def _build(spec: SwitchingSpec, params: Mapping[str, Any]) -> Process:

@@ -32,6 +32,7 @@ from inar_engine._families.shared.regime_fitting import (
     check_regimes,
     fit_delays,
     read_regimes,
+    regime_seconds,
 )
 from inar_engine._families.shared.regimes import Regime, Regimes, RegimesSpec
 from inar_engine._families.shared.windows import Windows
@@ -51,6 +52,10 @@ class ThresholdSpec(RegimesSpec):
     """A known threshold. By default it is estimated, leaving each regime 10% of the points."""
     method: Literal["cml", "ml", "cls"] = "cml"
     """`ml` is `cml` here, and `cls` is SETAR's least squares."""
+
+    def fit_seconds(self, series: Series) -> float:
+        one_pass = self.threshold is not None or self.method == "cls"
+        return regime_seconds(series, self, 1 if one_pass else _CLIMBS // 3, together=False)
 
 
 class Threshold(Regimes):
@@ -96,8 +101,7 @@ def _candidates(spec: ThresholdSpec, deciders: Floats, weights: Floats) -> list[
 
 
 def _check(series: Series, spec: ThresholdSpec) -> None:
-    one_pass = spec.threshold is not None or spec.method == "cls"
-    check_regimes(series, spec, 1 if one_pass else _CLIMBS // 2, together=False)
+    check_regimes(series, spec, spec.fit_seconds)
     delay = 1 if spec.delay == "auto" else spec.delay
     spans = np.lib.stride_tricks.sliding_window_view(series.y, delay + 1)
     deciders = spans[~np.isnan(spans).any(axis=1), 0]

@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from inar_engine import InarError, InputError, dump, fit, from_params, load
+from inar_engine import InarError, InputError, analyze, diagnose, dump, fit, from_params, load
 from inar_engine._core.series import Steps
 from inar_engine._families.vector_inar.likelihood import Transitions
 from inar_engine._registry import families
@@ -189,6 +189,14 @@ def test_one_step_scores_agree_with_forecasts(row):
         assert [found.mean[t], found.variance[t]] == pytest.approx([law.mean, law.variance])
         assert scores == pytest.approx(logs, abs=1e-7, nan_ok=True)
         model = model.update(row.as_input(counts[t : t + 1]))
+
+
+def test_diagnostics_and_a_bootstrap_run_on_any_family(row):
+    y = row.as_input(with_gaps(row.counts[:80], 40))
+    model = fit(y, row.spec)
+    json.dumps(diagnose(model, y).model_dump(mode="json"), allow_nan=False)
+    result = analyze("bootstrap", model, y, {"replications": 10})
+    assert (result.replications, result.failed) == (10, 0)
 
 
 def test_a_model_survives_storage(row):

@@ -13,11 +13,11 @@ from inar_engine._core.process import Process
 from inar_engine._core.report import FitReport, Notice
 from inar_engine._core.series import Series
 from inar_engine._families.branching.process import Branching, BranchingSpec
-from inar_engine._families.branching.sums import MOST_TERMS, generation_logs, merges
+from inar_engine._families.branching.sums import generation_logs
 from inar_engine._families.shared.counting import COUNTING
 from inar_engine._families.shared.estimation import (
+    MAX_SECONDS,
     Search,
-    affordable,
     require_support,
     reusable,
     too_large,
@@ -29,17 +29,13 @@ from inar_engine._parts.innovation import Innovation
 from inar_engine._parts.params import read_number, require_keys
 
 _LARGEST_MEAN = 100.0
-_BY_LIKELIHOOD = ("cml", "ml")
 
 
 def _check(series: Series, spec: BranchingSpec) -> None:
     require_windows(series.y, 1, 3, "a branching process")
     law = typical_law(series, spec)
     require_support(series, law, np.where(np.append(1.0, series.y[:-1]) == 0, 0.0, np.inf))
-    values = np.unique(series.y[series.observed])
-    terms = 1 if merges(COUNTING[spec.offspring].delta, law) else min(values[-1] + 1, MOST_TERMS)
-    cost = 200.0 * min(len(series), len(values) ** 2) * terms
-    if not affordable(cost, 1 + len(law.coordinates) if spec.method in _BY_LIKELIHOOD else 0):
+    if spec.fit_seconds(series) > MAX_SECONDS:
         raise too_large(series, "this branching process", "use the method wls or fewer points")
 
 
@@ -57,7 +53,7 @@ def _fit(series: Series, spec: BranchingSpec, warm: Process | None) -> Fit:
     # Equations 3 to 5 weigh each square by 1 / (x + 1).
     weights = np.ones(len(x)) if spec.method == "cls" else 1 / (x + 1)
     line = fit_line(windows, weights, spec, delta, _LARGEST_MEAN, int(np.nanmax(series.y)))
-    if spec.method in _BY_LIKELIHOOD:
+    if spec.by_likelihood:
         starts = [
             (np.log([max(line.slope, 0.01)]), line.law),
             (np.log([0.3]), typical_law(series, spec, 0.7)),

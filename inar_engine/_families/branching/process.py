@@ -12,10 +12,10 @@ import numpy as np
 
 from inar_engine._core.arrays import Floats, Ints
 from inar_engine._core.process import OneStep, Prediction, Process, State
-from inar_engine._core.series import MAX_COUNT, Steps
-from inar_engine._families.branching.sums import Generation, generation_logs
+from inar_engine._core.series import MAX_COUNT, Series, Steps
+from inar_engine._families.branching.sums import MOST_TERMS, Generation, generation_logs, merges
 from inar_engine._families.shared.counting import COUNTING, EXPLODED, refuse_explosion
-from inar_engine._families.shared.estimation import settle
+from inar_engine._families.shared.estimation import search_seconds, settle, typical_law
 from inar_engine._families.shared.hypotheses import last_seen, memory_of
 from inar_engine._families.shared.sampling import sampled_laws, stepped
 from inar_engine._laws.distribution import Distribution
@@ -39,6 +39,18 @@ class BranchingSpec(InnovationSpec):
     """The law of one unit's offspring. `geometric` is the GINAR model."""
     method: Literal["cml", "ml", "cls", "wls"] = "cml"
     """`ml` is `cml` here: a process that may explode gives its first point no law."""
+
+    @property
+    def by_likelihood(self) -> bool:
+        return self.method in ("cml", "ml")
+
+    def fit_seconds(self, series: Series) -> float:
+        law, values = typical_law(series, self), np.unique(series.y[series.observed])
+        terms = (
+            1 if merges(COUNTING[self.offspring].delta, law) else min(values[-1] + 1, MOST_TERMS)
+        )
+        cost = 200.0 * min(len(series), len(values) ** 2) * terms
+        return search_seconds(cost, 1 + len(law.coordinates) if self.by_likelihood else 0)
 
 
 class Branching(Process):

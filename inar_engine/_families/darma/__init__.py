@@ -10,11 +10,11 @@ from inar_engine._core.arrays import Floats
 from inar_engine._core.family import Family, Fit, require_points
 from inar_engine._core.process import Process
 from inar_engine._core.series import Series
-from inar_engine._families.darma.filtering import EQUAL, FRESH, MAX_HYPOTHESES
+from inar_engine._families.darma.filtering import EQUAL, FRESH
 from inar_engine._families.darma.process import MAX_MA_ORDER, MAX_ORDER, Darma, DarmaSpec
 from inar_engine._families.shared.estimation import (
+    MAX_SECONDS,
     Search,
-    affordable,
     require_support,
     reusable,
     too_large,
@@ -29,12 +29,7 @@ _AUTO_ORDER = 4
 
 
 def _affordable(series: Series, spec: DarmaSpec, order: int) -> bool:
-    window, gaps = spec.ma_order, len(series) - int(series.observed.sum())
-    settled = 15 * math.factorial(window) if window else order + 1
-    unsettled = min(settled * 2 ** (order + window), MAX_HYPOTHESES)
-    hypotheses = len(series) * settled + min(gaps * order, len(series)) * unsettled
-    coordinates = order + window + len(typical_law(series, spec).coordinates)
-    return affordable(20.0 * hypotheses * (order + window + 1), coordinates)
+    return spec.model_copy(update={"order": order}).fit_seconds(series) <= MAX_SECONDS
 
 
 def _check(series: Series, spec: DarmaSpec) -> None:

@@ -5,6 +5,7 @@ otherwise Y_t. DAR(p) is that chain. In DARMA(1, q), X_t is Y_(t−s) with proba
 below q, and otherwise A_(t−q); the book's N, β and F are q − 1, Σβ_s and β_s / β.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -14,18 +15,19 @@ from pydantic import Field, model_validator
 from inar_engine._core.arrays import Floats, Ints
 from inar_engine._core.process import OneStep, Prediction, Process, State
 from inar_engine._core.report import Criterion
-from inar_engine._core.series import Steps
+from inar_engine._core.series import Series, Steps
 from inar_engine._families.darma.filtering import (
     ABOVE,
     BELOW,
     EQUAL,
     FIRST_MOMENT,
     FRESH,
+    MAX_HYPOTHESES,
     SECOND_MOMENT,
     filter_copies,
 )
 from inar_engine._families.shared.chains import draw_from
-from inar_engine._families.shared.estimation import settle
+from inar_engine._families.shared.estimation import search_seconds, settle, typical_law
 from inar_engine._families.shared.hypotheses import (
     last_seen,
     memory_of,
@@ -61,6 +63,15 @@ class DarmaSpec(InnovationSpec):
         if self.ma_order and self.order not in (1, "auto"):
             raise ValueError("order must be 1 when ma_order is above 0")
         return self
+
+    def fit_seconds(self, series: Series) -> float:
+        window, gaps = self.ma_order, len(series) - int(series.observed.sum())
+        order = self.order if self.order != "auto" else 1 if window else 4
+        settled = 15 * math.factorial(window) if window else order + 1
+        unsettled = min(settled * 2 ** (order + window), MAX_HYPOTHESES)
+        hypotheses = len(series) * settled + min(gaps * order, len(series)) * unsettled
+        coordinates = order + window + len(typical_law(series, self).coordinates)
+        return search_seconds(20.0 * hypotheses * (order + window + 1), coordinates)
 
 
 class Darma(Process):

@@ -15,7 +15,7 @@ from inar_engine._core.arrays import Floats, Ints
 from inar_engine._core.process import OneStep, Prediction, Process, Spec, State
 from inar_engine._core.record import plain
 from inar_engine._core.report import Criterion
-from inar_engine._core.series import MAX_COUNT, Steps
+from inar_engine._core.series import MAX_COUNT, Series, Steps
 from inar_engine._families.hmm.emissions import Emission
 from inar_engine._families.hmm.recursions import encode, predict_states, smooth, viterbi
 from inar_engine._families.shared.chains import cumulative, draw_from, long_run, walk
@@ -47,6 +47,10 @@ class HmmSpec(Spec):
         if self.trials is not None and self.innovation != "binomial":
             raise ValueError("trials applies only when innovation is binomial")
         return self
+
+    def fit_seconds(self, series: Series) -> float:
+        states = 6 if self.states == "auto" else self.states
+        return states**2 * (1e-3 + 1.5e-7 * len(series) * self.starts)
 
 
 class HiddenMarkov(Process):

@@ -24,15 +24,8 @@ from inar_engine._parts.params import read_numbers, refuse, require_keys
 _LENGTHS = range(MAX_LAGS + 1)
 
 
-def _even(spec: InblSpec, alpha: float, beta: float, gamma: float) -> Coefficients:
-    """Coefficients with these sums, shared evenly."""
-    shapes = np.ones(spec.order), np.ones(spec.ma_order), np.tri(*spec.bilinear_order)
-    sums = zip((alpha, beta, gamma), shapes, strict=True)
-    return Coefficients(*(total * shape / max(shape.sum(), 1) for total, shape in sums))
-
-
 def _check(series: Series, spec: InblSpec) -> None:
-    layout = _even(spec, 0.5, 0.5, 0.1).layout(COUNTING[spec.thinning], 1.0)
+    layout = spec.outline
     if not len(layout.terms) or min(spec.bilinear_order) == 0 < max(spec.bilinear_order):
         raise InputError(
             "an inbl model needs a lag, and bilinear_order is either [0, 0] or positive twice",
@@ -48,7 +41,9 @@ def _fit(series: Series, spec: InblSpec, warm: Process | None) -> Fit:
     starts = []
     for alpha, product in ((0.1, 0.05), (0.3, 0.1), (0.2, 0.4), (0.7, 0.05)):
         law = typical_law(series, spec, 1 - alpha - product)
-        starts.append((logit(_even(spec, alpha, 0.2, product / (law.mean + 1)).flat), law))
+        starts.append(
+            (logit(Coefficients.even(spec, alpha, 0.2, product / (law.mean + 1)).flat), law)
+        )
     sizes = ("order", "ma_order", "bilinear_order")
     alike = isinstance(warm, Inbl) and all(getattr(warm.spec, n) == getattr(spec, n) for n in sizes)
     if isinstance(warm, Inbl) and alike and reusable(warm.law, law):

@@ -15,9 +15,10 @@ from pydantic import Field
 
 from inar_engine._core.arrays import Floats
 from inar_engine._core.process import Prediction, State
-from inar_engine._core.series import Steps
+from inar_engine._core.series import Series, Steps
 from inar_engine._families.shared.counting import COUNTING, Counting
 from inar_engine._families.shared.estimation import settle
+from inar_engine._families.shared.hidden_fitting import filter_seconds
 from inar_engine._families.shared.hidden_innovations import HiddenInnovations, Layout
 from inar_engine._families.shared.hypotheses import memory_of
 from inar_engine._families.shared.innovation_filter import LOST
@@ -50,12 +51,30 @@ class InblSpec(InnovationSpec):
     """The law of what each thinned unit leaves behind."""
     method: Literal["cml"] = "cml"
 
+    @property
+    def outline(self) -> Layout:
+        """The layout of any model with these orders."""
+        return Coefficients.even(self, 0.5, 0.5, 0.1).layout(COUNTING[self.thinning], 1.0)
+
+    def fit_seconds(self, series: Series) -> float:
+        return filter_seconds(series, self, self.outline)
+
+    def law_seconds(self, series: Series) -> float:
+        return 2e-3
+
 
 @dataclass(frozen=True)
 class Coefficients:
     alpha: Floats
     beta: Floats
     gamma: Floats
+
+    @classmethod
+    def even(cls, spec: InblSpec, alpha: float, beta: float, gamma: float) -> "Coefficients":
+        """Coefficients with these sums, shared evenly."""
+        shapes = np.ones(spec.order), np.ones(spec.ma_order), np.tri(*spec.bilinear_order)
+        sums = zip((alpha, beta, gamma), shapes, strict=True)
+        return cls(*(total * shape / max(shape.sum(), 1) for total, shape in sums))
 
     @classmethod
     def from_flat(cls, spec: InblSpec, flat: Floats) -> "Coefficients":

@@ -17,8 +17,8 @@ from inar_engine._core.arrays import Floats, Ints
 from inar_engine._core.kernel import kernel
 from inar_engine._core.process import Spec, State
 from inar_engine._core.report import Criterion
-from inar_engine._core.series import Steps
-from inar_engine._families.shared.categories import CategoricalProcess
+from inar_engine._core.series import Series, Steps
+from inar_engine._families.shared.categories import CategoricalProcess, categories_of
 from inar_engine._families.shared.chains import cumulative, draw_from, long_run
 from inar_engine._laws.atoms import Atoms
 from inar_engine._laws.distribution import Distribution
@@ -38,6 +38,11 @@ class MtdSpec(Spec):
     method: Literal["cml"] = "cml"
     criterion: Criterion = "bic"
     """What an `auto` order minimises."""
+
+    def fit_seconds(self, series: Series) -> float:
+        order = 4 if self.order == "auto" else self.order
+        windows = min(len(series), len(categories_of(series)) ** (order + 1))
+        return float(order**2 * (2e-3 + 5e-6 * windows))
 
 
 class MixtureTransition(CategoricalProcess):

@@ -24,7 +24,8 @@ class _HasParams(Protocol):
 
 ProcessT = TypeVar("ProcessT", bound=_HasParams)
 SpecT = TypeVar("SpecT", bound=InnovationSpec)
-_MAX_NANOSECONDS = 4e10
+MAX_SECONDS = 40.0
+"""The longest that a fit may be estimated to take."""
 
 
 def logit(p: Floats) -> Floats:
@@ -52,10 +53,9 @@ def typical_law(series: Series, spec: InnovationSpec, share: float = 1.0) -> Inn
     return spec.guess(share * float(seen.mean()), share * float(seen.var()), int(seen.max()))
 
 
-def affordable(nanoseconds: float, coordinates: int) -> bool:
-    """Whether a search by differences ends within about a minute, given one likelihood's cost."""
-    evaluations = 15 * (coordinates**2 + coordinates + 1)
-    return evaluations * (nanoseconds + 2e5) <= _MAX_NANOSECONDS
+def search_seconds(nanoseconds: float, coordinates: int) -> float:
+    """Roughly how long a search by differences takes, given the cost of one likelihood."""
+    return 15 * (coordinates**2 + coordinates + 1) * (nanoseconds + 2e5) * 1e-9
 
 
 def too_large(series: Series, what: str, remedy: str) -> InputError:

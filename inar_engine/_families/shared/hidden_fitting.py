@@ -11,7 +11,13 @@ from inar_engine._core.errors import InputError
 from inar_engine._core.family import Fit, require_points
 from inar_engine._core.report import Criterion, Notice
 from inar_engine._core.series import Series
-from inar_engine._families.shared.estimation import Search, affordable, too_large, typical_law
+from inar_engine._families.shared.estimation import (
+    MAX_SECONDS,
+    Search,
+    search_seconds,
+    too_large,
+    typical_law,
+)
 from inar_engine._families.shared.hidden_innovations import (
     LARGEST_COUNT,
     HiddenInnovations,
@@ -27,8 +33,8 @@ _LEAST_LOG = -750.0
 """What an impossible point adds to the likelihood, so that a search can move away from it."""
 
 
-def within_reach(series: Series, spec: InnovationSpec, layout: Layout) -> bool:
-    """Estimate the filter's work from how many values each hidden slot can take at each step."""
+def filter_seconds(series: Series, spec: InnovationSpec, layout: Layout) -> float:
+    """Estimate a fit's time from how many values each hidden slot can take at each step."""
     y, law = series.y, typical_law(series, spec)
     unseen = float(min(law.quantile(1 - 1e-12), LARGEST_COUNT)) + 1
     level = np.where(series.observed, y + 1, (law.mean + unseen) / 2)
@@ -48,7 +54,9 @@ def within_reach(series: Series, spec: InnovationSpec, layout: Layout) -> bool:
     nanoseconds = float(np.minimum(hypotheses, MAX_HYPOTHESES) @ (carry + children))
     coordinates = len(layout.terms) + (layout.decay is not None)
     coordinates += len(law.coordinates)
-    return bool(np.median(hypotheses) <= MAX_HYPOTHESES) and affordable(nanoseconds, coordinates)
+    # Where the filter would usually have to drop hypotheses, the likelihood is not worth finding.
+    overflow = MAX_SECONDS * (np.median(hypotheses) > MAX_HYPOTHESES)
+    return search_seconds(nanoseconds, coordinates) + float(overflow)
 
 
 def check_hidden(series: Series, spec: InnovationSpec, layout: Layout) -> None:
@@ -60,7 +68,7 @@ def check_hidden(series: Series, spec: InnovationSpec, layout: Layout) -> None:
             f"takes counts up to {LARGEST_COUNT:,}, so use inar or ingarch",
             code="fit_too_large",
         )
-    if not within_reach(series, spec, layout):
+    if filter_seconds(series, spec, layout) > MAX_SECONDS:
         raise too_large(series, what, "lower the order, fit fewer points or gaps, or use inar")
 
 
@@ -111,7 +119,7 @@ def fit_best_order(
     fits: dict[int, Fit] = {}
     for order, layout in layouts.items():
         enough = series.observed.sum() >= len(layout.terms) + layout.slots + 2
-        if fits and not (enough and within_reach(series, spec, layout)):
+        if fits and not (enough and filter_seconds(series, spec, layout) <= MAX_SECONDS):
             break
         fits[order] = fit_order(order)
         reports = {size: found.report for size, found in fits.items()}

@@ -10,8 +10,9 @@ from inar_engine._core.family import Fit
 from inar_engine._core.record import show
 from inar_engine._core.series import Series
 from inar_engine._families.shared.estimation import (
-    affordable,
+    MAX_SECONDS,
     require_support,
+    search_seconds,
     too_large,
     typical_law,
 )
@@ -31,16 +32,21 @@ FEWEST_POINTS = 4
 """In each regime."""
 
 
-def check_regimes(series: Series, spec: RegimesSpec, searches: int, together: bool) -> None:
+def regime_seconds(series: Series, spec: RegimesSpec, searches: int, *, together: bool) -> float:
     """Each delay needs ``searches`` climbs, over the two regimes apart or ``together``."""
-    delay = 1 if spec.delay == "auto" else spec.delay
-    require_windows(series.y, delay, 2 * FEWEST_POINTS, f"this {spec.family} model")
     law, values = typical_law(series, spec), np.unique(series.y[series.observed])
-    require_support(series, law, np.nan_to_num(np.append(np.nan, series.y[:-1]), nan=np.inf))
     rows = min(len(series), len(values) ** (2 if spec.delay == 1 else 3))
     cost = 2 * rows * len(law.atoms) * (200 + 30 * min(np.sqrt(values[-1]), 200))
     coordinates = 4 + 2 * len(law.coordinates) if together else 1 + len(law.coordinates)
-    if not affordable(cost * searches * (MAX_DELAY if spec.delay == "auto" else 1), coordinates):
+    return searches * (MAX_DELAY if spec.delay == "auto" else 1) * search_seconds(cost, coordinates)
+
+
+def check_regimes(series: Series, spec: RegimesSpec, seconds: Callable[[Series], float]) -> None:
+    delay = 1 if spec.delay == "auto" else spec.delay
+    require_windows(series.y, delay, 2 * FEWEST_POINTS, f"this {spec.family} model")
+    before = np.nan_to_num(np.append(np.nan, series.y[:-1]), nan=np.inf)
+    require_support(series, typical_law(series, spec), before)
+    if seconds(series) > MAX_SECONDS:
         raise too_large(series, f"this {spec.family} model", "fit fewer points")
 
 

@@ -15,7 +15,7 @@ from inar_engine._families.shared.em import free_directions, observed_errors, ru
 from inar_engine._families.shared.estimation import too_large
 from inar_engine._families.shared.least_squares import regress
 from inar_engine._families.shared.windows import require_windows
-from inar_engine._families.vector_inar.likelihood import Transitions
+from inar_engine._families.vector_inar.likelihood import MAX_WORK, Transitions
 from inar_engine._families.vector_inar.process import (
     LEAST_RATE,
     MAX_COLUMNS,
@@ -23,7 +23,6 @@ from inar_engine._families.vector_inar.process import (
     VectorInarSpec,
 )
 
-_MAX_WORK = 5e7
 _MAX_CELLS = 5_000_000
 """Points × series²."""
 _LEAST_LEAVING = 1e-6
@@ -38,13 +37,13 @@ def check(series: Series, spec: VectorInarSpec) -> None:
             code="fit_too_large",
         )
     require_windows(series.total, 1, size + 2, f"vector_inar on {size} series")
-    if spec.method == "cml" and Transitions(series.y).work > _MAX_WORK:
+    if spec.method == "cml" and Transitions(series.y).work > MAX_WORK:
         raise too_large(series, f"{size} series together", "use the method wls")
 
 
 def fit(series: Series, spec: VectorInarSpec, warm: Process | None) -> Fit:
     pairs = Transitions(series.y)
-    affordable = pairs.work <= _MAX_WORK
+    affordable = pairs.work <= MAX_WORK
     method = spec.method if spec.method != "auto" else "cml" if affordable else "wls"
     found = _least_squares(series, spec.model_copy(update={"method": method}), pairs, affordable)
     if method == "cml":

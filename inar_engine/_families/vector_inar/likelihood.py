@@ -12,6 +12,9 @@ from inar_engine._core.arrays import Floats, Ints
 from inar_engine._core.kernel import kernel
 from inar_engine._families.shared.windows import distinct_rows
 
+MAX_WORK = 5e7
+"""The most multiplications that one exact likelihood may take."""
+
 
 class Transitions:
     """The distinct pairs of consecutive rows without a gap."""

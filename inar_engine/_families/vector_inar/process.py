@@ -12,9 +12,11 @@ import numpy as np
 
 from inar_engine._core.arrays import Floats, Ints
 from inar_engine._core.process import OneStep, Prediction, Process, Spec, State
-from inar_engine._core.series import Steps
+from inar_engine._core.series import Series, Steps
 from inar_engine._families.shared.hypotheses import last_seen
+from inar_engine._families.shared.windows import count_windows
 from inar_engine._families.vector_inar.laws import Survivors, survivor_logs
+from inar_engine._families.vector_inar.likelihood import MAX_WORK, Transitions
 from inar_engine._laws.distribution import Distribution
 from inar_engine._laws.negative_binomial import NegativeBinomialMixture
 
@@ -30,6 +32,12 @@ class VectorInarSpec(Spec):
     innovation: Literal["poisson"] = "poisson"
     method: Literal["auto", "cml", "cls", "wls"] = "auto"
     """`auto` is `cml` where the exact likelihood is affordable, and `wls` with a warning if not."""
+
+    def fit_seconds(self, series: Series) -> float:
+        work = Transitions(series.y).work if count_windows(series.total, 1) else 0.0
+        climbs = self.method in ("auto", "cml") and work <= MAX_WORK
+        passes = 100 + 2 * len(series.columns) ** 2 if climbs else 1
+        return passes * (2e-4 + 1e-9 * min(work, MAX_WORK)) + 2e-6 * series.y.size + 2e-3
 
 
 class VectorInar(Process):
