@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
@@ -140,7 +140,9 @@ class Model:
         return self._at(self._process.advance(self._state, y, steps), self.n + len(y))
 
     def _at(self, state: State, n: int) -> "Model":
-        return replace(self, _state=state, n=n)
+        return Model(
+            self._process, self._report, state, n, self._clock, self._columns, self._typical_x
+        )
 
     def _future(self, h: int, x: Covariates | None) -> Steps:
         return self._steps(_whole("h", h, 1), x, None)

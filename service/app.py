@@ -32,6 +32,8 @@ _DESCRIPTION = (
     "Forecasts and alarm thresholds for counts, with a probability for every integer at every "
     "step ahead. Start with `POST /v1/forecast`."
 )
+# Routes are tried in order, and each one that does not match costs time.
+_BUSIEST = ("forecasts", "observations")
 _log = logging.getLogger(__name__)
 
 
@@ -71,7 +73,7 @@ def create_app(settings: Settings) -> FastAPI:
 
 def _features() -> list[ModuleType]:
     packages = (found.name for found in pkgutil.iter_modules(service.__path__) if found.ispkg)
-    names = [f"service.{package}.routes" for package in packages]
+    names = [f"service.{package}.routes" for package in dict.fromkeys((*_BUSIEST, *packages))]
     return [importlib.import_module(name) for name in names if importlib.util.find_spec(name)]
 
 
