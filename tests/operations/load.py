@@ -61,8 +61,10 @@ def is_ready(api):
 
 def lines_of(server, **fields):
     """The JSON log lines that have these fields."""
-    whole = server.log.split("\n")[:-1]
-    lines = (json.loads(line) for line in whole if line.startswith("{"))
+    whole = (line for line in server.log.split("\n")[:-1] if line.startswith("{"))
+    # Parsing is slow enough to miss a fit, so most lines are ruled out as text.
+    marks = [json.dumps(value, ensure_ascii=False) for value in fields.values()]
+    lines = (json.loads(line) for line in whole if all(mark in line for mark in marks))
     return [line for line in lines if fields.items() <= line.items()]
 
 

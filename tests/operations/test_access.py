@@ -2,6 +2,7 @@
 
 import json
 import re
+import socket
 from contextlib import closing
 from importlib.resources import files
 from urllib.parse import quote
@@ -121,7 +122,10 @@ def test_without_keys_no_web_page_can_drive_the_service(host, origin, code):
 
 
 def test_listening_beyond_loopback_without_a_key_is_refused(tmp_path):
-    line = refusal(run_inar("serve", "--host", "0.0.0.0", "--port", free_port(), folder=tmp_path))
+    # A port that is taken, so that nothing would listen even if the refusal were missing.
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        line = refusal(run_inar("serve", "--host", "0.0.0.0", "--port", port, folder=tmp_path))
     assert "INAR_API_KEY" in line
     assert not list(tmp_path.iterdir())
 

@@ -30,7 +30,7 @@ from tests.operations.load import (
 from tests.servers import Redis, Service, Worker, alive, eventually
 from tests.service.samples import problem
 
-MOST_QUEUED = 200
+MOST_QUEUED = 120
 NO_HANG = 20
 
 

@@ -8,12 +8,13 @@ import stat
 import subprocess
 import sys
 import zipfile
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 import httpx
 import psutil
 import pytest
+import redis
 import yaml
 
 from service.running.embedded import Embedded
@@ -50,9 +51,8 @@ def press_ctrl_c(service):
 def test_the_embedded_server_is_private_whatever_its_folder_is_called(tmp_path, folder):
     embedded = Embedded(tmp_path / folder)
     with embedded.running():
-        (server,) = (
-            each for each in psutil.Process().children() if each.cwd() == str(embedded.folder)
-        )
+        with closing(redis.Redis.from_url(embedded.url)) as client:
+            server = psutil.Process(client.info()["process_id"])
         assert not server.net_connections("inet")
         for path in (
             embedded.folder,
