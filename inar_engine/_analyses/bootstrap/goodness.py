@@ -3,6 +3,7 @@
 The statistics are those of Pavlopoulos and Karlis (4.3 and 5.2) and Karlis and Xekalaki (V).
 """
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -17,8 +18,11 @@ from inar_engine._core.record import plain
 from inar_engine._core.series import Series
 from inar_engine._diagnostics.residuals import d_statistic
 from inar_engine._diagnostics.sample import autocorrelation
-from inar_engine._diagnostics.window import first_scored, stretch_from
+from inar_engine._diagnostics.scoring import outline
+from inar_engine._diagnostics.window import first_scored, latest, stretch_from
 
+_SHAPE_LAWS = 12
+_SHAPE_RUN_IN = 200
 _ORDERS = np.arange(1, 9) / 2
 _TAIL_LEVELS = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.975, 0.99, 0.995, 0.999)
 
@@ -29,26 +33,48 @@ class Goodness(Kind):
         return 2
 
     def seconds(self, number: int) -> float:
-        return self.cost.fit + self.cost.point * len(self.series)
+        return self.cost.fit + self.cost.point * len(self.series) + self.cost.law * _SHAPE_LAWS
 
     def study(self, number: int, done: int) -> Study:
         # The model may predate some points, and the real series must be treated like the others.
         truth = self.refit(self.series, self.model.spec, self.model._process).process
-        return Study(
-            truth,
-            _errors(truth, self.series),
-            lambda series: _errors(self.refit(series, truth.spec, truth).process, series),
-        )
+        observed, expected = _errors(truth, self.series)
+        expected[1] *= _shape(truth, self.series)
+
+        def measure(series: Series) -> Floats:
+            # Both statistics grow with the fitted spread, which varies from refit to refit but
+            # is fixed for the real series. Left in, that would make the tests reject too seldom.
+            process = self.refit(series, truth.spec, truth).process
+            found, scale = _errors(process, series)
+            scale[1] *= _shape(process, self.series)
+            return found * expected / scale
+
+        return Study(truth, observed, measure)
 
     def report(self, outcomes: Sequence[Outcome]) -> dict[str, Any]:
         d, absolute = (outcomes[0].test(column, self.request.level) for column in (0, 1))
         return {"goodness_of_fit": GoodnessOfFit(d=d, absolute_residuals=absolute)}
 
 
-def _errors(process: Process, series: Series) -> Floats:
+def _errors(process: Process, series: Series) -> tuple[Floats, Floats]:
+    """D and the sum of absolute errors; then each with standard deviations in place of errors."""
     stretch = stretch_from(process, series, first_scored(process, series))
     y, scored = stretch.series.total, stretch.one_step
-    return np.array([d_statistic(y, scored), np.nansum(np.abs(y - scored.mean))])
+    typical = np.where(np.isnan(y), np.nan, scored.mean + np.sqrt(scored.variance) + 1e-6)
+    found, expected = (
+        np.array([d_statistic(values, scored), np.nansum(np.abs(values - scored.mean))])
+        for values in (y, typical)
+    )
+    return found, expected
+
+
+def _shape(process: Process, series: Series) -> float:
+    """Mean deviation over standard deviation, in the laws of the real series' last few steps."""
+    tail = latest(series, _SHAPE_LAWS + process.conditioning + _SHAPE_RUN_IN)
+    stretch = stretch_from(process, tail, max(len(tail) - _SHAPE_LAWS, 0))
+    laws = list(process.laws(stretch.state, stretch.series.y, stretch.series.steps))
+    deviation = sum(outline(law).mean_deviation(law.mean) for law in laws)
+    return (deviation + 1e-6) / (sum(math.sqrt(law.variance) for law in laws) + 1e-6)
 
 
 class Envelopes(Kind):

@@ -44,6 +44,14 @@ def test_wide_scores_are_close_to_the_plain_sums(parts):
     assert shape.sum_of_squares() == pytest.approx((np.diff(cdf, prepend=0) ** 2).sum(), rel=0.02)
 
 
+@pytest.mark.parametrize(("mean", "error"), [(0.3, 1e-9), (7.6, 1e-9), (40_000.5, 0.01)])
+def test_mean_deviation_is_the_plain_sum(mean, error):
+    k = np.arange(50_000)
+    expected = np.abs(k - mean) @ stats.poisson.pmf(k, mean)
+    found = outline(NegativeBinomialMixture([1.0], [mean])).mean_deviation(mean)
+    assert found == pytest.approx(expected, rel=error)
+
+
 def test_ranked_score_near_a_billion_is_that_of_the_normal_limit():
     sd = 1e9**0.5
     crps = sd * (2 * stats.norm.cdf(1) - 1 + 2 * stats.norm.pdf(1) - np.pi**-0.5)
