@@ -94,6 +94,7 @@ def diagnose(
         arrival_residuals=part_residuals(latent, "arrivals", lags),
         components=assignment(latent, "component"),
         states=assignment(latent, "state"),
+        state_path=plain(latent.get("viterbi_state")),
         pit=pit_histogram(stretch.one_step, bins) if seen.any() else None,
         marginal_calibration=None if laws is None else laws.marginal,
         moments=implied.moments(),

@@ -223,6 +223,8 @@ class Diagnostics(Record):
     """For mixtures."""
     states: Assignment | None
     """For models with hidden states."""
+    state_path: list[int | None] | None
+    """Their likeliest whole sequence over the window, by Viterbi's algorithm."""
     pit: Pit | None
     marginal_calibration: MarginalCalibration | None
     moments: MomentComparison

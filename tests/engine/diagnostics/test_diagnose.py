@@ -156,6 +156,13 @@ def test_each_point_gets_its_mixture_component():
     assert min(found.components.probability) > 0.9
 
 
+def test_hidden_states_are_decoded():
+    busy = np.repeat([0, 1, 0, 1], 30)
+    y = np.random.default_rng(0).poisson(2 + 30 * busy)
+    found = diagnose(fit(y, {"family": "hmm", "states": 2}), y)
+    assert found.states.most_likely == found.state_path == busy.tolist()
+
+
 def test_only_the_latest_points_are_examined_and_keep_their_indices():
     model = poisson_inar(0.4, 2.0)
     y = model.simulate(500)[0]
