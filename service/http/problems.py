@@ -1,7 +1,9 @@
 """Every error as an RFC 9457 problem document."""
 
 import logging
+import time
 from collections.abc import Mapping
+from functools import lru_cache
 from http import HTTPStatus
 from typing import Any
 
@@ -96,8 +98,14 @@ def _classify(error: Exception) -> HttpError:
     return HttpError(500, "internal_error", "the service failed; its log has this request's id")
 
 
+@lru_cache(maxsize=16)
+def _report(failure: str, _second: int) -> None:
+    """Cached, so that an outage logs a line a second rather than a line a request."""
+    _log.warning("Redis failed: %s", failure)
+
+
 def _storage_problem(error: redis_errors.RedisError) -> HttpError:
-    _log.warning("Redis failed: %s: %s", type(error).__name__, str(error)[-200:])
+    _report(f"{type(error).__name__}: {str(error)[-200:]}", int(time.monotonic()))
     if isinstance(error, redis_errors.OutOfMemoryError):
         detail = "Redis is full, and nothing was written; delete series or give it more memory"
         return HttpError(503, "storage_full", detail, _RETRY)
