@@ -96,7 +96,7 @@ class _Likelihood:
         return at[1 + self._lags : 1 + self._lags + self.design.width]
 
     def _size(self, at: Floats) -> float:
-        return self.level / max(math.expm1(at[-1]), 1e-300) if self._dispersed else math.inf
+        return 1 / max(math.expm1(at[-1]) / self.level, 1e-14) if self._dispersed else math.inf
 
     def _evaluate(self, at: Floats) -> tuple[float, Floats, Floats]:
         if self._last is None or self._last[0] != at.tobytes():
