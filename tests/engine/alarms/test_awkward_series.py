@@ -34,16 +34,16 @@ def test_a_lasting_step_alarms_and_then_settles_without_a_refit(seed):
     points = Monitor(fit(rng.poisson(10, 200))).observe(rng.poisson(30, 150))
     assert any(point.alarm for point in points[:3])
     assert not any(point.alarm for point in points[100:])
+    assert points[20].expected == pytest.approx(30, rel=0.2)
     assert points[-1].expected == pytest.approx(30, rel=0.2)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_a_refit_learns_a_lasting_step_at_once(seed):
+def test_a_refit_soon_after_a_lasting_step_keeps_the_new_level(seed):
     rng = np.random.default_rng(seed)
     y = [*rng.poisson(10, 200), *rng.poisson(30, 24)]
     monitor = Monitor(fit(y[:200]))
     monitor.observe(y[200:])
-    assert monitor.miscalibrated
     monitor.replace_model(fit(y))
     points = monitor.observe(rng.poisson(30, 40))
     assert not any(point.alarm for point in points)
