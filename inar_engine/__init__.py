@@ -3,13 +3,13 @@
 The names in ``__all__`` are the public API. Modules with a leading underscore are private.
 """
 
-from inar_engine._alarms import AlarmPolicy, Monitor
+from inar_engine._alarms import AlarmPolicy, Monitor, ScoredPoint, Threshold
 from inar_engine._analyses import analyze
 from inar_engine._core.errors import FitError, InarError, InputError
 from inar_engine._core.process import Spec
 from inar_engine._core.report import Notice
 from inar_engine._core.series import Series
-from inar_engine._diagnostics import diagnose
+from inar_engine._diagnostics import Diagnostics, diagnose
 from inar_engine._fitting import fit, from_params
 from inar_engine._forecast import Forecast
 from inar_engine._input.series import make_series
@@ -22,6 +22,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "AlarmPolicy",
+    "Diagnostics",
     "Distribution",
     "FitError",
     "Forecast",
@@ -30,8 +31,10 @@ __all__ = [
     "Model",
     "Monitor",
     "Notice",
+    "ScoredPoint",
     "Series",
     "Spec",
+    "Threshold",
     "analyze",
     "diagnose",
     "dump",
