@@ -119,7 +119,8 @@ class _Spectrum:
         """The envelope of the side lobes that the taper gives a line at this frequency."""
         squares = ((self._frequency - line) * self._n) ** 2
         power = np.interp(line, self._frequency, self._power)
-        return np.where(squares > 1, power / (1 + squares * (7 + 0.01 * squares * squares)), 0.0)
+        envelope = power / (1 + squares * (7 + 0.01 * squares * squares))
+        return np.asarray(np.where(squares > 1, envelope, 0.0))
 
     def _candidates(self, ratio: Floats) -> Floats:
         """Every period of which one of the tallest peaks may be a harmonic."""
