@@ -135,7 +135,7 @@ class _Spectrum:
         every = np.unique(np.concatenate([*periods, _FAMILIAR]))
         # Short periods that are not whole are echoes of other seasons far more often than real.
         plausible = (every >= _SHORTEST_FRACTIONAL) | ((every >= 2) & (every == np.rint(every)))
-        return every[plausible & (every <= self._n / _CYCLES)]
+        return np.asarray(every[plausible & (every <= self._n / _CYCLES)])
 
     def _lines(self, periods: Floats, values: Floats) -> Floats:
         """[period, harmonic]: the values there, and NaN above the Nyquist frequency."""

@@ -11,11 +11,19 @@ from inar_engine._core.arrays import Floats
 from inar_engine._core.process import State
 from inar_engine._core.record import Record, parse
 from inar_engine._core.series import Steps
-from inar_engine._families.ingarch.adaptive_filter import PARAMETERS, first_states, run
+from inar_engine._families.ingarch.adaptive_filter import (
+    LOCATION,
+    PARAMETERS,
+    first_states,
+    run,
+    without_news,
+)
 from inar_engine._families.ingarch.recursion import LARGEST_MEAN, Recursion
 from inar_engine._families.ingarch.spec import IngarchSpec
 from inar_engine._seasons.design import Design
 from inar_engine._seasons.effects import Coefficients, Effects, check_width
+
+_LEAST_LEVEL_SPREAD = 0.1
 
 Share: TypeAlias = Annotated[float, Field(ge=0, lt=1)]
 Variance: TypeAlias = Annotated[float, Field(ge=0, le=100)]
@@ -68,6 +76,9 @@ class Adaptive(Recursion):
         self.spec, self.values = spec, values
         self._parameters = np.array([[getattr(values, name) for name in PARAMETERS]])
         self._kinds = 3 if values.burst_weight else 2
+        self._fewest_paths = 128 if values.burst_weight else 1
+        settled = values.drift_variance / max(2 * values.reversion, 1e-12)
+        self._widest_level = max(settled, _LEAST_LEVEL_SPREAD)
         self._mean = Effects(values.design, np.array(values.coefficients))
         self._spread = Effects(values.dispersion_design, np.array(values.dispersion_coefficients))
 
@@ -96,6 +107,26 @@ class Adaptive(Recursion):
 
     def _run(self, states: Floats, y: Floats, inputs: Floats) -> Floats:
         return run(self._parameters, states, y, inputs[None], self._kinds)
+
+    def _run_drawn(self, states: Floats, y: Floats, inputs: Floats) -> Floats:
+        """Drawn bursts only ever push upward, so left alone they would ratchet the level up.
+
+        Real counts make up for them in between. The paths are moved together to do the same,
+        and their levels are kept within the spread that the drift alone would reach.
+        """
+        if not self.values.burst_weight:
+            return self._run(states, y, inputs)
+        expected = without_news(self._parameters, states)
+        parts = self._run(states, y, inputs)
+        departures = states[:, LOCATION] - states[:, LOCATION].mean(axis=0)
+        spread = float(departures[:, 0] @ departures[:, 0]) / len(states)
+        if spread > self._widest_level:
+            # What the level gives up goes to the swing, so it fades and no path jumps.
+            kept = (self._widest_level / spread) ** 0.5
+            departures[:, 2] += (1 - kept) * departures[:, 0]
+            departures[:, :2] *= kept
+        states[:, LOCATION] = expected + departures
+        return parts
 
 
 @cache

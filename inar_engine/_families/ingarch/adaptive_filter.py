@@ -43,6 +43,8 @@ PARAMETERS = (
 """The columns of ``run``'s parameters."""
 
 STATE_LENGTH = 13
+LOCATION = np.array([0, 1, 3])
+"""Where the level, its anchor and the swing lie in the state."""
 _LEVEL_VARIANCE, _SWING_VARIANCE = 10, 12
 _FIRST_VARIANCE = 0.5
 _LARGEST_DISPERSION = 20.0
@@ -55,6 +57,14 @@ def first_states(parameters: Floats) -> Floats:
     states[:, _LEVEL_VARIANCE] = _FIRST_VARIANCE
     states[:, _SWING_VARIANCE] = parameters[:, PARAMETERS.index("swing_variance")]
     return states
+
+
+def without_news(parameters: Floats, states: Floats) -> Floats:
+    """The paths' average level, anchor and swing one step on, if that step told nothing."""
+    level, anchor, swing = states[:, LOCATION].mean(axis=0).tolist()
+    keep = 1.0 - parameters[0, PARAMETERS.index("reversion")]
+    persistence = parameters[0, PARAMETERS.index("swing_persistence")]
+    return np.array([anchor + keep * (level - anchor), anchor, persistence * swing])
 
 
 @kernel

@@ -27,6 +27,8 @@ class Recursion(Process):
 
     _paths: int
     """How many paths stand for the past of a later step. It never depends on the horizon."""
+    _fewest_paths = 1
+    """How many paths ``_run_drawn`` needs side by side."""
 
     @abstractmethod
     def _inputs(self, steps: Steps) -> Floats:
@@ -39,6 +41,10 @@ class Recursion(Process):
         Returns the law before each input, as [path, step, weight | mean | size, component].
         There may be one input more than there are counts, for the law of the step after them.
         """
+
+    def _run_drawn(self, states: Floats, y: Floats, inputs: Floats) -> Floats:
+        """``_run`` through one simulated count for each path."""
+        return self._run(states, y, inputs)
 
     def _exact_means(self, state: State, inputs: Floats) -> Floats | None:
         """The mean of each later step, where it is known without simulation."""
@@ -89,7 +95,7 @@ class Recursion(Process):
             # One draw from each of equally likely strata takes most noise out of the average.
             levels = (rng.permuted(strata, axis=1) + rng.random(strata.shape)) / self._paths
             y = _invert(parts, levels, ndtri(levels[0]))
-            parts = self._run(states, y, inputs[t - 1 : t + 1])
+            parts = self._run_drawn(states, y, inputs[t - 1 : t + 1])
             merged = _merge(parts)
             if means is not None:
                 merged[1] *= means[t] / (merged[0] @ merged[1])
@@ -97,14 +103,16 @@ class Recursion(Process):
         return Prediction(laws, "simulated")
 
     def simulate(self, state: State, steps: Steps, paths: int, rng: np.random.Generator) -> Ints:
-        inputs, states = self._inputs(steps), np.tile(state, (paths, 1))
         out = np.empty((paths, steps.count), dtype=np.int64)
+        paths = max(paths, self._fewest_paths)
+        inputs, states = self._inputs(steps), np.tile(state, (paths, 1))
         parts = self._run(states, np.empty((paths, 0)), inputs[:1])
         for t in range(steps.count):
             means, sizes = _choose(parts, rng.random(paths))
             rates = means * rng.standard_gamma(sizes) / sizes
-            out[:, t] = np.minimum(rng.poisson(np.minimum(rates, LARGEST_MEAN)), LARGEST_MEAN)
-            parts = self._run(states, out[:, t : t + 1].astype(np.float64), inputs[t : t + 2])
+            y = np.minimum(rng.poisson(np.minimum(rates, LARGEST_MEAN)), LARGEST_MEAN)
+            out[:, t] = y[: len(out)]
+            parts = self._run_drawn(states, y.reshape(paths, 1), inputs[t : t + 2])
         return out
 
 

@@ -8,6 +8,7 @@ from inar_engine import InputError, fit, from_params
 from inar_engine._families.ingarch.adaptive import AdaptiveParams
 from inar_engine._families.ingarch.adaptive_filter import PARAMETERS
 from inar_engine._families.ingarch.likelihood import point_likelihoods
+from tests.shared_data import read_counts
 
 ADAPTIVE = {"family": "ingarch", "form": "adaptive"}
 
@@ -105,3 +106,10 @@ def test_any_accepted_parameters_give_finite_laws(params, y):
     for law in model.forecast(3):
         assert np.isfinite([law.mean, law.variance, law.logsf(5), law.logpmf(5)]).all()
         assert law.median <= law.quantile(0.999)
+
+
+def test_simulated_bursts_do_not_ratchet_the_level_up():
+    y = read_counts("nab_twitter_aapl")[-4000:]
+    late = fit(y, ADAPTIVE).simulate(3000, paths=100)[:, 2000:]
+    assert 0.5 < np.median(late) / np.median(y) < 2
+    assert np.quantile(late, 0.99) < 3 * np.quantile(y, 0.99)
