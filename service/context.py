@@ -7,12 +7,16 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Annotated, TypeVar
 
 from fastapi import Depends, Request
+from starlette.types import Scope
 
 from inar_store.connection import Store
 from inar_store.errors import BusyError
 from inar_store.settings import Settings
 from inar_store.waiting import JobWaiters
 from service.forecasts.cache import AnswerCache
+
+_TAKEN = "inar.body_bytes"
+_BODIES_AT_ONCE = 4
 
 Result = TypeVar("Result")
 Observer = Callable[[str, str, int, float], None]
@@ -37,12 +41,29 @@ class Lane:
             self._room += 1
 
 
+class Budget:
+    """Bytes of request bodies that this process holds at once."""
+
+    def __init__(self, size: int) -> None:
+        self._left = size
+
+    def take(self, scope: Scope, count: int) -> None:
+        if count > self._left:
+            raise BusyError("this API process holds too many large bodies", code="overloaded")
+        self._left -= count
+        scope[_TAKEN] = scope.get(_TAKEN, 0) + count
+
+    def give_back(self, scope: Scope) -> None:
+        self._left += scope.pop(_TAKEN, 0)
+
+
 class Context:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.store = Store(settings)
         self.waiters = JobWaiters(self.store)
         self.answers = AnswerCache()
+        self.bodies = Budget(_BODIES_AT_ONCE * settings.max_body_bytes)
         self.observers: list[Observer] = []
         self.kernels_loaded = False
         # Two lanes, so that large requests queue behind each other and not in front of small ones.

@@ -46,7 +46,7 @@ async def put_many(
 ) -> Response:
     """Store many series, from a document or from a long or wide table, and queue their fits."""
     settings = context.settings
-    body = await read_body(request, settings)
+    body = await read_body(request, context)
 
     def prepare() -> Prepared:
         document = intake.document_in(request, body, "series", settings)

@@ -80,7 +80,7 @@ async def forecast_in_one_call(
 ) -> Response:
     """Counts in, forecast out. The fit is kept, so after a 202 send the same request again."""
     settings = context.settings
-    raw = await read_body(request, settings)
+    raw = await read_body(request, context)
     body, job, series = await digest(context, raw, lambda: _unnamed_fit(raw, settings))
     record = await jobs.read_unnamed_model(context.store, job.id)
     if record is None:

@@ -27,9 +27,9 @@ _DEEPEST = 16
 _BULK_FIELDS = ("y", "ds", "x", "future_x", "series")
 
 
-async def read_body(request: Request, settings: Settings) -> bytes:
+async def read_body(request: Request, context: Context) -> bytes:
     """The body, unzipped. Reading stops at the limit, whatever the headers claim."""
-    limit = settings.max_body_bytes
+    limit = context.settings.max_body_bytes
     declared = request.headers.get("content-length", "")
     if declared.isdecimal() and int(declared) > limit:
         raise _too_large(limit)
@@ -42,12 +42,17 @@ async def read_body(request: Request, settings: Settings) -> bytes:
             async for chunk in request.stream():
                 if len(body) + len(chunk) > limit:
                     raise _too_large(limit)
+                context.bodies.take(request.scope, len(chunk))
                 body += chunk
                 silence.reschedule(asyncio.get_running_loop().time() + _SILENCE_SECONDS)
     except TimeoutError:
         message = f"the body stopped arriving for {_SILENCE_SECONDS} seconds"
         raise HttpError(408, "body_timeout", message) from None
-    return bytes(body) if encoding == "identity" else await asyncio.to_thread(_unzip, body, limit)
+    if encoding == "identity":
+        return bytes(body)
+    plain = await context.quick.run(lambda: _unzip(body, limit))
+    context.bodies.take(request.scope, len(plain))
+    return plain
 
 
 async def digest(context: Context, body: bytes, work: Callable[[], Result]) -> Result:
@@ -57,7 +62,7 @@ async def digest(context: Context, body: bytes, work: Callable[[], Result]) -> R
 
 async def read_json(request: Request, context: Context, schema: type[Body]) -> Body:
     """The body as ``schema``, whatever its Content-Type. No body is an empty object."""
-    body = await read_body(request, context.settings)
+    body = await read_body(request, context)
 
     def work() -> Body:
         return validate(schema, parse_json(body, context.settings) if body else {})

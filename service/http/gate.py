@@ -62,6 +62,8 @@ class Gate:
             if status:
                 raise
             await problem_response(error)(scope, receive, send_tagged)
+        finally:
+            self._context.bodies.give_back(scope)
 
         route = route or getattr(scope.get("route"), "path", "unmatched")
         seconds = time.perf_counter() - started

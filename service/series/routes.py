@@ -47,7 +47,7 @@ async def put_series(
 ) -> Response:
     """Store a series, replacing any of that id along with its model, and queue a fit."""
     settings = context.settings
-    body = await read_body(request, settings)
+    body = await read_body(request, context)
 
     def prepare() -> Write:
         document = intake.document_in(request, body, "y", settings)

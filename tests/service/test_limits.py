@@ -1,12 +1,14 @@
 """Each limit is refused by name, by an API process whose memory is capped."""
 
 import resource
+import socket
 import zlib
+from contextlib import ExitStack
 
 import psutil
 import pytest
 
-from tests.servers import Service
+from tests.servers import Service, eventually
 from tests.service.samples import POISSON, counts, problem
 
 MEGABYTE = 2**20
@@ -29,6 +31,17 @@ def test_a_chunked_body_is_cut_off_at_the_limit(capped):
     chunks = (b" " * MEGABYTE for _ in range(70))
     answer = capped.put("/v1/series/big", content=chunks)
     assert "INAR_MAX_BODY_BYTES" in problem(answer, 413, "body_too_large")
+
+
+def test_unfinished_uploads_cannot_fill_the_memory(capped):
+    head = b"PUT /v1/series/big HTTP/1.1\r\nHost: localhost\r\nContent-Length: 67000000\r\n\r\n"
+    body = b" " * (30 * MEGABYTE)
+    with ExitStack() as uploads:
+        for _ in range(4):
+            upload = socket.create_connection(("127.0.0.1", capped.base_url.port))
+            uploads.enter_context(upload).sendall(head + b" " * (62 * MEGABYTE))
+        problem(capped.put("/v1/series/big", content=body), 503, "overloaded")
+    eventually(lambda: capped.put("/v1/series/big", content=body).status_code == 422)
 
 
 def test_a_small_zipped_body_cannot_expand_past_the_limit(capped):
