@@ -24,6 +24,8 @@ class Layout:
         self._row = np.dtype([("y", "<i4", (columns,)), ("x", "<f8", (covariates,))])
 
     def encode(self, rows: Floats) -> bytes:
+        if self.width == self.columns:
+            return np.fmax(rows, -1.0).astype("<i4").tobytes()
         packed = np.empty(len(rows), self._row)
         packed["y"] = np.fmax(rows[:, : self.columns], -1.0)
         packed["x"] = rows[:, self.columns :]
@@ -31,10 +33,9 @@ class Layout:
 
     def decode(self, data: bytes) -> Floats:
         packed = np.frombuffer(data, self._row)
-        rows = np.empty((len(packed), self.width))
-        rows[:, : self.columns] = np.where(packed["y"] < 0, np.nan, packed["y"])
-        rows[:, self.columns :] = packed["x"]
-        return rows
+        counts = packed["y"].astype(np.float64)
+        counts[counts < 0] = np.nan
+        return counts if self.width == self.columns else np.hstack((counts, packed["x"]))
 
     def fields(self, first: int, rows: Floats) -> dict[str, bytes]:
         """The fields for ``rows``, which run from the block boundary ``first`` to the end."""

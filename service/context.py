@@ -9,6 +9,7 @@ from typing import Annotated, TypeVar
 from fastapi import Depends, Request
 from starlette.types import Scope
 
+from inar_store.appends import Appender
 from inar_store.connection import Store
 from inar_store.errors import BusyError
 from inar_store.settings import Settings
@@ -62,6 +63,7 @@ class Context:
         self.settings = settings
         self.store = Store(settings)
         self.waiters = JobWaiters(self.store)
+        self.appender = Appender(self.store)
         self.answers = AnswerCache()
         self.bodies = Budget(_BODIES_AT_ONCE * settings.max_body_bytes)
         self.observers: list[Observer] = []
@@ -74,9 +76,9 @@ class Context:
         return self.heavy if heavy else self.quick
 
 
-async def _context(request: Request) -> Context:
+async def context_of(request: Request) -> Context:
     context: Context = request.app.state.context
     return context
 
 
-Shared = Annotated[Context, Depends(_context)]
+Shared = Annotated[Context, Depends(context_of)]

@@ -168,8 +168,12 @@ def _read_numbers(values: Any, name: Place, code: str, *, flags: bool) -> Floats
         if values.dtype.kind in "Mm":
             raise InputError(f"{name} holds times; it must hold numbers", code=code)
         values = values.tolist()
-    if _PLAIN.issuperset(map(type, values)):
+    kinds = set(map(type, values))
+    if kinds <= _PLAIN:
         try:
+            if kinds == {int}:
+                # Quicker than converting each Python integer to a float.
+                return np.fromiter(values, np.int64, len(values)).astype(np.float64)
             return np.array(values, dtype=np.float64)
         except OverflowError:
             pass

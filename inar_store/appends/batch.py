@@ -18,7 +18,7 @@ from inar_store.records import FOR_APPEND, Stored
 from inar_store.settings import Settings
 from inar_store.writes import apply_all, attempts
 
-_SLICE = 250
+SLICE = 250
 _log = logging.getLogger(__name__)
 
 Answer = dict[str, Any] | Exception
@@ -35,8 +35,8 @@ async def append_all(store: Store, requests: Sequence[Append]) -> list[Answer]:
         rounds[turn].append(position)
     answers: dict[int, Answer] = {}
     for positions in rounds:
-        for at in range(0, len(positions), _SLICE):
-            pending = {position: requests[position] for position in positions[at : at + _SLICE]}
+        for at in range(0, len(positions), SLICE):
+            pending = {position: requests[position] for position in positions[at : at + SLICE]}
             async with store.turns.of([request.series for request in pending.values()]):
                 await _settle(store, pending, answers)
     return [answers[position] for position in range(len(requests))]

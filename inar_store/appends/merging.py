@@ -56,7 +56,7 @@ def merge(stored: Stored, request: Append, placed: Placed, settings: Settings) -
         new[:, 0], reading = counts[1:], None if math.isnan(last) else last
     elif request.missing == "zero":
         np.nan_to_num(new, copy=False)
-    added += int((~np.isnan(new.sum(axis=1))).sum())
+    added += sum(not is_gap(row, layout.columns) for row in new.tolist())
     if stored.meta.counter or request.repeats == "sum":
         _check_size(rows[:, : layout.columns], settings)
     return Merged(rows, changed, added, reading)

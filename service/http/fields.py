@@ -34,9 +34,10 @@ def check_id(series_id: str) -> str:
     raise InputError(f"the series id is {show(series_id)}; {fault}", code="invalid_id")
 
 
-async def _series_id(
-    id: Annotated[str, Path(description="Any text without a slash.", examples=["errors"])],
-) -> str:
+UncheckedId = Annotated[str, Path(description="Any text without a slash.", examples=["errors"])]
+
+
+async def _series_id(id: UncheckedId) -> str:
     return check_id(id)
 
 

@@ -4,13 +4,12 @@ import numpy as np
 from fastapi import APIRouter, Query, Request, Response
 
 from inar_engine._core.arrays import Floats
-from inar_store.appends import append_all
 from inar_store.reads import read_history
 from inar_store.records import Stored
-from service.context import Shared
+from service.context import Shared, context_of
 from service.http.answers import json_response
 from service.http.bodies import read_json
-from service.http.fields import SeriesId
+from service.http.fields import SeriesId, UncheckedId, check_id
 from service.http.openapi import takes
 from service.observations.schemas import (
     AppendAnswer,
@@ -30,11 +29,13 @@ _HEAVY_BYTES = 20_000
     openapi_extra=takes(AppendBody, {"y": [7], "ds": ["2026-01-01T12:00:00Z"]}),
 )
 async def append_observations(
-    request: Request, context: Shared, series_id: SeriesId, idempotency_key: IdempotencyKey = None
+    request: Request, id: UncheckedId, idempotency_key: IdempotencyKey = None
 ) -> Response:
     """Add points, and score each against the forecast made before it. Starts a new series too."""
+    # Called directly: resolving them as dependencies would cost a tenth of the whole append.
+    context, series_id = await context_of(request), check_id(id)
     body = await read_json(request, context, AppendBody)
-    (answer,) = await append_all(context.store, [body.to_append(series_id, idempotency_key)])
+    answer = await context.appender.append(body.to_append(series_id, idempotency_key))
     if isinstance(answer, Exception):
         raise answer
     return json_response(answer)

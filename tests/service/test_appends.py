@@ -192,6 +192,19 @@ def test_retain_drops_only_the_oldest_history(api, put):
     assert api.post(f"{url}/fit?wait=60").json()["status"] == "succeeded"
 
 
+def test_appends_that_arrive_together_each_get_their_own_answer(api, put, name):
+    urls = [put(counts(), series=f"{name}-{k}", model=POISSON) for k in range(8)]
+    sent = [
+        (url, -1 if (k + turn) % 3 == 0 else k) for turn in range(6) for k, url in enumerate(urls)
+    ]
+    with ThreadPoolExecutor(16) as pool:
+        answers = pool.map(lambda to: api.post(f"{to[0]}/observations", json={"y": [to[1]]}), sent)
+    for (_, y), answer in zip(sent, answers, strict=True):
+        assert answer.status_code == (422 if y < 0 else 200)
+        assert y < 0 or answer.json()["points"][0]["y"] == y
+    assert [history(api, url) for url in urls] == [[k] * 4 for k in range(8)]
+
+
 def test_concurrent_appends_through_two_processes_lose_nothing(service, put, tmp_path):
     url = put(counts(), model=POISSON)
     with Service(tmp_path, INAR_REDIS_URL=service.redis_url) as second:
