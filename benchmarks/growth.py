@@ -17,7 +17,7 @@ from benchmarks.timing import Row, duration, timed
 def measure(_: Path) -> Iterator[Row]:
     with serve() as server, redis.Redis.from_url(server.redis_url) as store:
         for points in (10_000, 100_000, 1_000_000):
-            # One step short of the limit would leave no room to append.
+            # Without retain, the longest series would have no room for an append.
             body = {"y": series.traffic(points), "refit": False, "retain": 900_000, **HOURLY}
             url = f"/v1/series/n{points}"
             put = partial(server.call, "PUT", f"{url}?wait=300")

@@ -257,6 +257,6 @@ def _parse_model(data: bytes) -> Model:
     return inar_engine.load(orjson.loads(data))
 
 
-_parse_meta = lru_cache(maxsize=8192)(Meta.model_validate_json)
-_parse_small_model = lru_cache(maxsize=4096)(_parse_model)
+_parse_meta = lru_cache(maxsize=4096)(Meta.model_validate_json)
+_parse_small_model = lru_cache(maxsize=2048)(_parse_model)
 _parse_large_model = lru_cache(maxsize=16)(_parse_model)

@@ -3,7 +3,7 @@
 from collections import OrderedDict
 from dataclasses import dataclass
 
-_BUDGET_BYTES = 32 * 2**20
+_BUDGET_BYTES = 16 * 2**20
 _LARGEST_BYTES = 2**20
 _OVERHEAD_BYTES = 500
 

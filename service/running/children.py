@@ -24,7 +24,8 @@ def python_module(module: str, *arguments: object) -> list[str]:
 
 def environment(**variables: str) -> dict[str, str]:
     """This process's environment, in which a child finds this very copy of the code."""
-    merged = os.environ | variables
+    # glibc would give each thread a heap of its own, and keep the high-water mark of every one.
+    merged = {"MALLOC_ARENA_MAX": "2", **os.environ, **variables}
     root = Path(__file__).resolve().parents[2]
     if root != Path(sysconfig.get_path("purelib")).resolve():
         merged["PYTHONPATH"] = os.pathsep.join(filter(None, [str(root), merged.get("PYTHONPATH")]))
