@@ -244,7 +244,11 @@ class _Regression:
             self._rows = self._matrix * root[:, None]
             self._response = root * (effect + (tamed - mean) / mean)
             self._gram, self._moment = self._rows.T @ self._rows, self._rows.T @ self._response
-            self._gram += np.diag(self._gram.diagonal() * self._odds + 0.05)
+            # The penalty follows a typical row's weight. By the mean weight, busy days would set
+            # it, and quiet nights could not pay for the harmonics that their edges need.
+            weights = root[seen] ** 2
+            evenness = np.exp(np.log(weights).mean()) / weights.mean()
+            self._gram += np.diag(self._gram.diagonal() * self._odds * evenness + 0.05)
             coefficients = np.asarray(np.linalg.solve(self._gram, self._moment), dtype=np.float64)
             effect = np.clip(self._matrix @ coefficients, -_LARGEST_EFFECT, _LARGEST_EFFECT)
 
