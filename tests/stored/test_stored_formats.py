@@ -1,0 +1,51 @@
+"""What each release stored opens, whole, in this one."""
+
+import json
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from inar_engine._registry import families
+from inar_store.records import FORMAT
+from tests.servers import INAR, Service, environment
+from tests.service.samples import hour
+from tests.stored.answers import answers_of
+
+HERE = Path(__file__).parent
+
+
+def assert_holds(found, stored, where):
+    """Later releases may add fields, and differ in the last digits."""
+    if isinstance(stored, dict):
+        for name, value in stored.items():
+            assert_holds(found[name], value, f"{where}.{name}")
+    elif isinstance(stored, list):
+        for index, (one, other) in enumerate(zip(found, stored, strict=True)):
+            assert_holds(one, other, f"{where}[{index}]")
+    else:
+        expected = pytest.approx(stored, rel=1e-9) if isinstance(stored, float) else stored
+        assert found == expected, where
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+def test_a_released_format_opens_and_goes_on(version, tmp_path):
+    expected = json.loads((HERE / f"format-{version}.json").read_text())
+    restore = [*INAR, "import", HERE / f"format-{version}.jsonl", "--data-dir", tmp_path / "data"]
+    subprocess.run(restore, env=environment(), check=True)
+    with Service(tmp_path) as service:
+        api = service.client
+        assert api.get(f"/v1/jobs/{expected['job']}").json()["result"]["kind"] == "forecast"
+        assert api.get("/v1/series/late/forecast?uncertainty=true").status_code == 200
+        for series_id, stored in expected["series"].items():
+            assert_holds(answers_of(api, series_id), stored, series_id)
+
+        late = api.post("/v1/series/late/observations", json={"y": [9], "ds": [hour(120)]})
+        assert late.json()["points"][0]["expected"] > 0
+        api.post("/v1/series/draft/observations", json={"y": [6], "ds": [hour(1)]})
+        assert api.get("/v1/series/draft/observations").json()["y"] == [4, 6]
+
+
+def test_the_first_fixture_covers_every_family():
+    stored = json.loads((HERE / "format-1.json").read_text())["series"].values()
+    assert {each["series"]["spec"]["family"] for each in stored} == set(families())

@@ -1,0 +1,58 @@
+"""``python -m tests.stored.write_fixture``, once for each new format. Old fixtures never change."""
+
+import json
+import subprocess
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from inar_store.records import FORMAT
+from tests.engine.contract_rows import ROWS
+from tests.servers import INAR, Service, environment, eventually
+from tests.service.samples import HOURLY, POISSON, counts, hour
+from tests.stored.answers import answers_of
+
+EXPORT = Path(__file__).with_name(f"format-{FORMAT}.jsonl")
+
+
+def series_to_put():
+    for row in ROWS:
+        y = row.as_input(row.counts[:120])
+        y = {k: v.tolist() for k, v in y.items()} if isinstance(y, dict) else y.tolist()
+        yield row.name.replace("/", "-"), {"y": y, "model": row.spec}
+    rng = np.random.default_rng(0)
+    daily = rng.poisson(20 + 15 * np.sin(np.arange(400) * np.pi / 12)).tolist()
+    local = {"start": "2026-03-20T00:00", "freq": "h", "tz": "Europe/Paris"}
+    yield "seasonal", {"y": daily, **local, "labels": {"a": 'b"\n'}, "exclude": [[10, 19]]}
+    sale = [int(index % 5 == 0) for index in range(120)]
+    sold = {"y": rng.poisson(5 + 10 * np.array(sale)).tolist(), "x": {"sale": sale}}
+    yield "covariates", sold
+    yield "regression", sold | {"model": POISSON | {"season_length": [12]}}
+    yield "counter", {"y": (7700 + np.cumsum(counts())).tolist(), "counter": True}
+    yield "late", {"y": counts(), "model": POISSON, **HOURLY, "policy": {"direction": "both"}}
+
+
+def main():
+    assert not EXPORT.exists(), f"{EXPORT.name} is released, and never changes"
+    with tempfile.TemporaryDirectory() as folder, Service(Path(folder)) as service:
+        api, ids = service.client, ["grown"]
+        for series_id, body in series_to_put():
+            job = api.put(f"/v1/series/{series_id}?wait=60", json=body).json()
+            assert job.get("status") == "succeeded", (series_id, job)
+            ids.append(series_id)
+        api.post("/v1/series/late/observations", json={"y": [90], "ds": [hour(121)]})
+        request = {"kind": "forecast", "replications": 20}
+        job = api.post("/v1/series/late/bootstrap?wait=60", json=request).json()
+        api.post("/v1/series/draft/observations", json={"y": [4], "ds": [hour(0)]})
+        api.post("/v1/series/grown/observations", json={"y": counts(60)})
+        eventually(lambda: all(not each["job"] for each in api.get("/v1/series").json()["series"]))
+        export = [*INAR, "export", EXPORT, "--data-dir", Path(folder, "data")]
+        subprocess.run(export, env=environment(), check=True)
+        expected = {"job": job["id"], "series": {each: answers_of(api, each) for each in ids}}
+    EXPORT.chmod(0o644)
+    EXPORT.with_suffix(".json").write_text(json.dumps(expected, separators=(",", ":")) + "\n")
+
+
+if __name__ == "__main__":
+    main()
