@@ -19,6 +19,21 @@ def test_diagnostics_of_ip_counts(api, put):
     scores = [found["scores"][name] for name in ("log", "quadratic", "ranked_probability")]
     assert scores == pytest.approx([1.44487, -0.27176, 0.59505], abs=1e-4)
     assert found["residuals"]["largest"]["index"] == 223
+    assert found["residuals"]["variance"] == pytest.approx(1.05, abs=0.005)
+
+
+def test_the_one_outlier_of_ip_counts_is_found(api, put):
+    found = result_of(api, put(read_counts("ip_counts"), model=POISSON), "outliers")
+    assert [(each["index"], each["size"]) for each in found["outliers"]] == [(223, 7)]
+    means = [found["params"][name]["mean"] for name in ("alpha", "lambda")]
+    assert means == pytest.approx([0.27, 0.89], abs=0.03)
+
+
+def test_the_poisson_model_is_rejected_on_downloads(api, put):
+    url = put(read_counts("downloads"), model=POISSON)
+    found = result_of(api, url, "bootstrap", kind="goodness_of_fit")["goodness_of_fit"]
+    assert found["d"]["rejected"]
+    assert found["absolute_residuals"]["rejected"]
 
 
 @pytest.mark.parametrize(
