@@ -3,20 +3,24 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 ENGINE := $(shell find inar_engine -name '*.py')
 
-.PHONY: run test lint bench openapi
+.PHONY: run test lint kernels bench openapi
 
 run: .venv/compiled
 	@exec $(BIN)/inar serve $(ARGS)
 
-test: lint .venv/compiled
+# Three processes, since the tests that start servers spend much of their time waiting.
+test: .venv/test-tools
+	@$(MAKE) --no-print-directory -j 2 lint kernels
+	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+
+kernels: .venv/compiled
 	$(BIN)/python -c 'from inar_engine._warm_up import warm_up; warm_up()'
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 lint: .venv/test-tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 
 bench: .venv/bench-tools .venv/compiled
 	$(BIN)/python -m benchmarks $(ARGS)

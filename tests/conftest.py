@@ -13,3 +13,8 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """The engine's many short files go last, where they keep every process busy to the end."""
+    items.sort(key=lambda item: item.nodeid.startswith("tests/engine/"))
