@@ -147,6 +147,21 @@ class Distribution(ABC):
         return f"<Distribution mean={self.mean:.6g} variance={self.variance:.6g}>"
 
 
+class KnownMoments(Distribution):
+    """A law that is told its mean and variance, rather than working them out."""
+
+    def __init__(self, mean: float, variance: float) -> None:
+        self._mean, self._variance = mean, variance
+
+    @property
+    def mean(self) -> float:
+        return self._mean
+
+    @property
+    def variance(self) -> float:
+        return self._variance
+
+
 def _evaluate(
     function: Callable[[Floats], Floats], k: float | Many, at_negative: float, at_infinity: float
 ) -> float | Floats:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from inar_engine._core.arrays import Floats, Ints
-from inar_engine._laws.distribution import Distribution
+from inar_engine._laws.distribution import Distribution, KnownMoments
 
 _LOG_VALLEY = math.log(1e-30)
 
@@ -27,7 +27,7 @@ class _Tail:
         return self.beyond(distance - 1) + math.log(-math.expm1(-self.rate))
 
 
-class OpenEnded(Distribution):
+class OpenEnded(KnownMoments):
     """``bulk`` down to tail probabilities of ``floor``, and geometric decay from there on.
 
     Fourier inversion leaves only noise in the far tails. Carrying on at the last rate that can be
@@ -35,16 +35,9 @@ class OpenEnded(Distribution):
     """
 
     def __init__(self, bulk: Distribution, mean: float, variance: float, floor: float) -> None:
-        self._bulk, self._mean, self._variance = bulk, mean, variance
+        super().__init__(mean, variance)
+        self._bulk = bulk
         self._floor = min(floor, 1e-6)
-
-    @property
-    def mean(self) -> float:
-        return self._mean
-
-    @property
-    def variance(self) -> float:
-        return self._variance
 
     @property
     def mode(self) -> int:

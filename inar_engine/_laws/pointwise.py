@@ -7,29 +7,18 @@ from functools import cached_property
 import numpy as np
 
 from inar_engine._core.arrays import Floats, Ints
-from inar_engine._laws.distribution import Distribution
+from inar_engine._laws.distribution import KnownMoments
 
 _WIDEST_BULK = 700
 _EDGE = 1e-9
 
 
-class Pointwise(Distribution):
+class Pointwise(KnownMoments):
     """Narrow laws answer quantiles from one table of their bulk; wide ones search their tails."""
-
-    def __init__(self, mean: float, variance: float) -> None:
-        self._mean, self._variance = mean, variance
 
     @abstractmethod
     def _logs(self, k: Floats, tails: bool) -> Floats:
         """Rows of log P(Y = k) and, with ``tails``, log P(Y ≤ k) and log P(Y > k)."""
-
-    @property
-    def mean(self) -> float:
-        return self._mean
-
-    @property
-    def variance(self) -> float:
-        return self._variance
 
     def _logpmf(self, k: Floats) -> Floats:
         return np.asarray(self._logs(k, False)[0])

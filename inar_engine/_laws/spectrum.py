@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from inar_engine._core.arrays import Floats
-from inar_engine._laws.distribution import Distribution
+from inar_engine._laws.distribution import KnownMoments
 
 Complexes: TypeAlias = NDArray[np.complex128]
 _BLOCK = 4096
 
 
-class Spectrum(Distribution):
+class Spectrum(KnownMoments):
     """A law on ``width`` counts from ``start``; waves[m] is E exp(−2πim (Y − start) / width).
 
     Later waves are taken to be 0, so cost and memory do not grow with the width.
@@ -24,15 +24,7 @@ class Spectrum(Distribution):
     ) -> None:
         self._start, self._width = float(start), width
         self._waves = waves[1 : np.flatnonzero(np.abs(waves) > 1e-17)[-1] + 1].copy()
-        self._mean, self._variance = float(mean), float(variance)
-
-    @property
-    def mean(self) -> float:
-        return self._mean
-
-    @property
-    def variance(self) -> float:
-        return self._variance
+        super().__init__(float(mean), float(variance))
 
     def _logpmf(self, k: Floats) -> Floats:
         place = (k - self._start) / self._width
