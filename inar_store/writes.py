@@ -15,7 +15,7 @@ from inar_store.connection import Call, Store, pairs
 from inar_store.errors import BusyError
 from inar_store.jobs import NewJob, queue_full
 from inar_store.keys import Queue
-from inar_store.records import FORMAT, Fields, new_token, newer_format
+from inar_store.records import Fields, new_token, newer_format
 
 Outcome: TypeAlias = Literal["written", "queued", "changed", "ended"]
 _CONTENTION_SECONDS = 10.0
@@ -85,7 +85,7 @@ def contended() -> BusyError:
 
 
 def _call(store: Store, write: Write) -> Call:
-    options: dict[str, Any] = {"id": write.series, "format": FORMAT}
+    options: dict[str, Any] = {"id": write.series}
     if write.rev is not None:
         options["rev"] = write.rev
     if write.drop:

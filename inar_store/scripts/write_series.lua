@@ -3,7 +3,7 @@
 -- before the first write, and the shebang makes a full server refuse the script as a whole.
 local key = series_key(given.id)
 local held = call('HMGET', key, 'rev', 'job', 'version', 'format')
-if held[4] and tonumber(held[4]) > given.format then return 'newer' end
+if held[4] and tonumber(held[4]) > FORMAT then return 'newer' end
 if given.finish and call('HGET', job_key(given.finish.id), 'status') ~= 'running' then
   return 'ended'
 end
@@ -16,7 +16,7 @@ if job and queue_is_full(job) then return 'full' end
 if given.replace then
   cancel_fit_of(key, 'superseded', 'the series was replaced before this fit finished')
   call('UNLINK', key)
-  call('HSET', key, 'format', given.format, 'version', held[3] or 0)
+  call('HSET', key, 'format', FORMAT, 'version', held[3] or 0)
   call('ZADD', prefix .. 'index', 0, given.id)
 end
 for _, field in ipairs(given.drop or {}) do call('HDEL', key, field) end
